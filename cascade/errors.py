@@ -1,0 +1,22 @@
+"""The errors that gridcascade raises on purpose."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class CascadeError(Exception):
+    """The root of every error that gridcascade raises on purpose."""
+
+
+class InputError(CascadeError, ValueError):
+    """A file, id, setting or argument cannot be used. The message names the cause."""
+
+
+class SimulationError(CascadeError):
+    """A simulation could not be finished, so it has no result."""
+
+
+def suggestion(word: str, valid: Iterable[str]) -> str:
+    """A sentence naming the valid word nearest to `word`, with a leading space; empty without any."""
+    nearest = get_close_matches(word, list(valid), n=1, cutoff=0)
+    return f" The nearest valid one is '{nearest[0]}'." if nearest else ""

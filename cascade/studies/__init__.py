@@ -1,0 +1,1 @@
+"""Many cascades: screens, sweeps, attack searches and risk, on one runner."""
