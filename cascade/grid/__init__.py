@@ -1,0 +1,1 @@
+"""The immutable grid: element tables and ids."""

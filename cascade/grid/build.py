@@ -1,0 +1,152 @@
+"""From what a reader gives to the grid's element tables."""
+
+from itertools import permutations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cascade.errors import InputError
+from cascade.grid.grid import Branches, Buses, Complexes, Grid, Ints, Loads
+from cascade.grid.ids import listed, numbered
+from cascade.grid.network import BRANCH_TABLES, PerUnit, number_nodes, per_unit
+from cascade.grid.units import build_units, injection_ids, unit_rows
+from cascade.readers import Reading, plain
+
+_BRANCH_COLUMNS = [
+    "in_service", "order", "from_label", "to_label", "reversed", "is_transformer",
+    "rate_a_mva", "rate_b_mva", "rate_c_mva", "length_km",
+]  # fmt: skip
+
+
+def build_grid(reading: Reading) -> Grid:
+    """The grid as the file gives it, before base-case preparation."""
+    reading = plain(reading)
+    net = reading.net
+    model = per_unit(net)
+    branches = _branches(net, model)
+    broken = np.flatnonzero(~np.isfinite(branches.admittance_pu).all(axis=1))
+    if len(broken):
+        raise InputError(
+            f"{reading.name}: zero or missing impedance at {listed([branches.ids[k] for k in broken])}."
+        )
+    buses = _buses(net, number_nodes(net, branches.from_bus, branches.to_bus))
+    rows, loads = unit_rows(net), net.load.sort_values("order", kind="stable")
+    unit_ids, load_ids = injection_ids(rows, loads, list(net.bus.label))
+    units, assumptions = build_units(rows, unit_ids)
+
+    shunt = np.zeros(buses.node.max() + 1, complex)
+    np.add.at(shunt, buses.node, model.shunt)
+    voltage = np.empty_like(shunt)
+    voltage[buses.node] = net.bus["start_vm_pu"].to_numpy(float) * np.exp(
+        1j * np.radians(net.bus["start_va_degree"].to_numpy(float))
+    )
+    return Grid(
+        name=reading.name,
+        base_mva=float(net.sn_mva),
+        buses=buses,
+        branches=branches,
+        units=units,
+        loads=_loads(loads, load_ids),
+        shunt_pu=shunt,
+        voltage_pu=voltage,
+        net=net,
+        unmodelled=tuple(kind for kind in ("svc", "ssc") if net[kind].in_service.any()),
+        aliases=_three_winding_ids(net),
+        warnings=(*reading.notes, *assumptions),
+    )
+
+
+def _buses(net: Any, node: Ints) -> Buses:
+    bus = net.bus
+    unknown = np.full(len(bus), np.nan)
+    return Buses(
+        ids=tuple(f"bus:{label}" for label in bus.label),
+        in_service=bus.in_service.to_numpy(bool),
+        reliability=unknown,
+        outages_per_year=unknown,
+        repair_h=unknown,
+        titles=tuple(bus.title),
+        node=node,
+        kv=bus.vn_kv.to_numpy(float),
+        internal=bus.internal.to_numpy(bool),
+        substation=tuple(bus.substation),
+        lat=unknown,
+        lon=unknown,
+        x=bus.x.to_numpy(float),
+        y=bus.y.to_numpy(float),
+        vs30_m_s=unknown,
+        rating_mva=unknown,
+    )
+
+
+def _branches(net: Any, model: PerUnit) -> Branches:
+    parts = [
+        net[table][_BRANCH_COLUMNS].assign(
+            table=table, row=net[table].index, one=net[table][one], other=net[table][other]
+        )
+        for table, (one, other) in BRANCH_TABLES.items()
+        if len(net[table])
+    ]
+    columns = [*_BRANCH_COLUMNS, "table", "row", "one", "other"]
+    rows = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=columns)
+    rows = rows.sort_values("order", kind="stable")
+    position = rows.index.to_numpy(int)
+    ends = list(zip(rows.from_label, rows.to_label, strict=True))
+    unknown = np.full(len(rows), np.nan)
+    return Branches(
+        ids=numbered([f"branch:{one}-{other}" for one, other in ends], map(frozenset, ends)),
+        in_service=rows.in_service.to_numpy(bool),
+        reliability=unknown,
+        outages_per_year=unknown,
+        repair_h=unknown,
+        table=tuple(rows.table),
+        row=rows.row.to_numpy(int),
+        from_bus=rows.one.to_numpy(int),
+        to_bus=rows.other.to_numpy(int),
+        reversed=rows.reversed.to_numpy(bool),
+        is_transformer=rows.is_transformer.to_numpy(bool),
+        admittance_pu=model.admittance[position],
+        impedance_pu=model.impedance[position],
+        tap=model.tap[position],
+        rate_a_mva=rows.rate_a_mva.to_numpy(float),
+        rate_b_mva=rows.rate_b_mva.to_numpy(float),
+        rate_c_mva=rows.rate_c_mva.to_numpy(float),
+        rating_mva=unknown,
+        length_km=rows.length_km.to_numpy(float),
+    )
+
+
+def _loads(rows: pd.DataFrame, ids: tuple[str, ...]) -> Loads:
+    def share(kind: str) -> Complexes:
+        return (
+            np.nan_to_num(
+                rows[f"const_{kind}_p_percent"].to_numpy(float)
+                + 1j * rows[f"const_{kind}_q_percent"].to_numpy(float)
+            )
+            / 100
+        )
+
+    return Loads(
+        ids=ids,
+        in_service=rows.in_service.to_numpy(bool),
+        row=rows.index.to_numpy(int),
+        bus=rows.bus.to_numpy(int),
+        p_mw=rows.p_mw.to_numpy(float),
+        q_mvar=rows.q_mvar.to_numpy(float),
+        impedance_share=share("z"),
+        current_share=share("i"),
+        priority=np.zeros(len(rows)),
+    )
+
+
+def _three_winding_ids(net: Any) -> dict[str, str]:
+    """`branch:1-2-3`, in any order, stands for the star point: without it all three windings are out."""
+    stars = net.bus[net.bus.star_of != ""]
+    aliases = {}
+    for own, label in zip(numbered(list(stars.star_of)), stars.label, strict=True):
+        ends, mark, circuit = own.partition("#")
+        labels = ends.split("-")
+        for order in permutations(labels) if len(labels) == 3 else [tuple(labels)]:
+            aliases[f"branch:{'-'.join(order)}{mark}{circuit}"] = f"bus:{label}"
+    return aliases

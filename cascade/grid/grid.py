@@ -1,0 +1,137 @@
+"""The immutable grid: element tables with one row per element, in file order.
+
+Elements out of service keep their rows, so ids do not depend on status. NaN means "not given".
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+
+@dataclass(frozen=True, eq=False)
+class _Table:
+    ids: tuple[str, ...]
+    in_service: Bools
+
+    def __post_init__(self) -> None:
+        for column in fields(self):
+            values = getattr(self, column.name)
+            if isinstance(values, np.ndarray):
+                values.setflags(write=False)
+
+    def __len__(self) -> int:
+        return len(self.ids)
+
+
+@dataclass(frozen=True, eq=False)
+class _Failing(_Table):
+    """Elements that can have outage data."""
+
+    reliability: Floats
+    outages_per_year: Floats
+    repair_h: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Buses(_Failing):
+    titles: tuple[str, ...]
+    node: Ints  # buses joined by closed switches share one electrical node
+    kv: Floats
+    internal: Bools  # a transformer's star point or a line's open end: no real site
+    substation: tuple[str, ...]  # "" where not given
+    lat: Floats
+    lon: Floats
+    x: Floats  # drawing coordinates, never degrees
+    y: Floats
+    vs30_m_s: Floats
+    rating_mva: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Failing):
+    table: tuple[str, ...]  # where the branch stands in `Grid.net`
+    row: Ints
+    from_bus: Ints  # the ends in electrical order: the tap is at `from_bus`
+    to_bus: Ints
+    reversed: Bools  # the id names `to_bus` first
+    is_transformer: Bools
+    admittance_pu: Complexes  # columns y_ff, y_ft, y_tf, y_tt
+    impedance_pu: Complexes  # in series
+    tap: Complexes
+    rate_a_mva: Floats  # as given, placeholders included
+    rate_b_mva: Floats
+    rate_c_mva: Floats
+    rating_mva: Floats  # what the relay uses; set by base-case preparation
+    length_km: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Units(_Failing):
+    """Everything that injects power: generators, external grids, storage, DC terminals, negative loads."""
+
+    titles: tuple[str, ...]
+    table: tuple[str, ...]
+    row: Ints
+    origin: tuple[str, ...]
+    bus: Ints
+    p_mw: Floats
+    q_mvar: Floats
+    min_p_mw: Floats
+    max_p_mw: Floats
+    min_q_mvar: Floats
+    max_q_mvar: Floats
+    vm_pu: Floats
+    regulating: Bools  # holds its bus's voltage
+    forming: Bools  # can keep an island alive
+    slack: Bools
+    partner: Ints  # the other terminal of a DC line, else -1
+
+
+@dataclass(frozen=True, eq=False)
+class Loads(_Table):
+    row: Ints
+    bus: Ints
+    p_mw: Floats
+    q_mvar: Floats
+    impedance_share: Complexes  # constant-impedance share of P (real part) and of Q (imaginary part)
+    current_share: Complexes
+    priority: Floats  # the highest is shed last; 0 where not given
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Grid:
+    """A power grid. Nodes are numbered in a fill-reducing elimination order."""
+
+    name: str
+    base_mva: float
+    buses: Buses
+    branches: Branches
+    units: Units
+    loads: Loads
+    shunt_pu: Complexes  # by node
+    voltage_pu: Complexes  # by node: the file's (NaN without one), or the base case's once prepared
+    net: Any  # the pandapower net behind the tables; copied before any use
+    unmodelled: tuple[str, ...] = ()  # element kinds that only pandapower solves
+    aliases: Mapping[str, str] = field(
+        default_factory=dict
+    )  # further ids, such as a three-winding transformer's
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def node_count(self) -> int:
+        return len(self.shunt_pu)
+
+    @property
+    def demand_mw(self) -> float:
+        return float(self.loads.p_mw[self.loads.in_service].sum())
+
+    def __repr__(self) -> str:
+        return f"<Grid {self.name}: {len(self.buses)} buses, {len(self.branches)} branches>"
