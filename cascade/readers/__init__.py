@@ -1,0 +1,1 @@
+"""Grid files and named cases, read as pandapower nets."""

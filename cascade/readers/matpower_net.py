@@ -1,0 +1,208 @@
+"""From arrays in MATPOWER's layout to a pandapower net with the same admittances and injections."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandapower
+import pandas as pd
+from numpy.typing import NDArray
+
+from cascade.errors import InputError
+from cascade.readers import case as c
+from cascade.readers.case import Case, check_case
+from cascade.readers.matpower_branches import add_branches
+from cascade.readers.nets import BRANCH_ENDS, add_rows, distinct, finite, islands, quiet
+from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
+
+__all__ = ["Case", "case_to_net"]
+
+ASSUMED_KV = 100.0
+
+
+def case_to_net(case: Case) -> Reading:
+    """The case as a net on which `pandapower.runpp` solves MATPOWER's equations.
+
+    Row k of `case.bus` is bus k of the net. Row k of `case.branch` or `case.gen` is the element whose
+    `order` is k.
+    """
+    if not len(case.branch):
+        case = replace(case, branch=np.empty((0, c.BR_STATUS + 1)))
+    check_case(case)
+    with quiet():
+        net = pandapower.create_empty_network(name=case.name, f_hz=case.f_hz, sn_mva=case.base_mva)
+        net[FORMAT_KEY] = FORMAT_VERSION
+        notes = _add_buses(net, case)
+        add_branches(net, case)
+        notes += _add_units(net, case)
+        notes += _choose_references(net, case)
+        _add_dc_terminals(net, case)
+        notes += _add_loads(net, case)
+        _add_shunts(net, case)
+        _start_from_stored_voltages(net)
+    return Reading(net, case.name, (*case.notes, *notes))
+
+
+def _texts(given: Sequence[str] | None, count: int) -> NDArray[np.object_]:
+    return np.array([""] * count if given is None else [text.strip() for text in given], dtype=object)
+
+
+def _add_buses(net: Net, case: Case) -> list[str]:
+    bus, count = case.bus, len(case.bus)
+    internal = np.zeros(count, bool) if case.internal is None else np.asarray(case.internal, bool)
+    label = np.array([f"{number:.0f}" for number in np.abs(bus[:, c.BUS_I])], dtype=object)
+    label[internal] = distinct(case.internal_labels, label[~internal])
+    star_of = _texts(None, count)
+    star_of[internal] = [text.replace("/", "-") if "/" in text else "" for text in case.internal_labels]
+    unknown_kv = bus[:, c.BASE_KV] == 0
+    stored = (finite(bus[:, c.VM]) > 0) & np.isfinite(bus[:, c.VA])
+    columns = {
+        "name": label,
+        "vn_kv": np.where(unknown_kv, ASSUMED_KV, bus[:, c.BASE_KV]),
+        "type": "b",
+        "in_service": bus[:, c.BUS_TYPE] != c.ISOLATED,
+        "area": finite(bus[:, c.BUS_AREA]),
+        "label": label,
+        "internal": internal,
+        "star_of": star_of,
+        "title": _texts(case.bus_names, count),
+        "substation": _texts(case.substations, count),
+        "start_vm_pu": np.where(stored, bus[:, c.VM], np.nan),
+        "start_va_degree": np.where(stored, bus[:, c.VA], np.nan),
+    }
+    optional = {"zone": c.ZONE, "max_vm_pu": c.VMAX, "min_vm_pu": c.VMIN}
+    columns |= {name: finite(bus[:, column]) for name, column in optional.items() if column < bus.shape[1]}
+    add_rows(net, "bus", columns)
+    if not (unknown_kv & ~internal).any():
+        return []
+    return [
+        f"The file gives no base voltage for bus {listed(label[unknown_kv & ~internal])}: {ASSUMED_KV:g} kV "
+        "is assumed. Per-unit voltages and powers do not depend on it; ohms and amperes do."
+    ]
+
+
+def _add_units(net: Net, case: Case) -> list[str]:
+    gen = case.gen
+    bus = case.positions(gen[:, c.GEN_BUS])
+    running = gen[:, c.GEN_STATUS] > 0
+    holds_voltage = case.bus[bus, c.BUS_TYPE] != c.PQ
+    # As in MATPOWER, the last running unit of a bus sets its voltage.
+    voters = np.flatnonzero(running & holds_voltage)
+    setpoint = pd.Series(gen[voters, c.VG]).groupby(bus[voters]).last().reindex(bus).to_numpy()
+    title = _texts(case.gen_names, len(gen))
+    columns = {
+        "name": title,
+        "bus": bus,
+        "p_mw": gen[:, c.PG],
+        "in_service": running,
+        "sn_mva": np.where(gen[:, c.MBASE] > 0, finite(gen[:, c.MBASE]), np.nan),
+        "min_p_mw": finite(gen[:, c.PMIN]),
+        "max_p_mw": finite(gen[:, c.PMAX]),
+        "min_q_mvar": finite(gen[:, c.QMIN]),
+        "max_q_mvar": finite(gen[:, c.QMAX]),
+        "order": np.arange(len(gen)),
+        "title": title,
+    }
+    vm_pu = np.where(np.isnan(setpoint), gen[:, c.VG], setpoint)
+    add_rows(net, "gen", columns | {"vm_pu": vm_pu, "origin": "gen"}, where=holds_voltage)
+    add_rows(net, "sgen", columns | {"q_mvar": gen[:, c.QG], "origin": "sgen"}, where=~holds_voltage)
+    disputed = np.unique(bus[voters][gen[voters, c.VG] != setpoint[voters]])
+    if not len(disputed):
+        return []
+    return [
+        f"The units at bus {listed(net.bus.label[disputed])} have different voltage setpoints: "
+        "that of the last one in service holds."
+    ]
+
+
+def _choose_references(net: Net, case: Case) -> list[str]:
+    """The first running unit of each reference bus is a slack; an island without one takes a PV bus."""
+    alive = net.bus.in_service.to_numpy()
+    running = net.gen[net.gen.in_service.to_numpy() & alive[net.gen.bus]]
+    if running.empty:
+        raise InputError(f"{case.source or case.name}: no generator is in service at a PV or reference bus.")
+    ends = np.vstack([net[t].loc[net[t].in_service, list(e)].to_numpy() for t, e in BRANCH_ENDS.items()])
+    island = islands(len(alive), *ends[alive[ends].all(axis=1)].T)
+    first = running.bus.drop_duplicates().sort_values()
+    given = first[case.bus[first, c.BUS_TYPE] == c.REF]
+    orphans = first[~np.isin(island[first], island[given])]
+    chosen = orphans.iloc[np.unique(island[orphans], return_index=True)[1]]
+    net.gen.loc[given.index.union(chosen.index), ["slack", "slack_weight"]] = True, 1.0
+    if chosen.empty:
+        return []
+    return [
+        "Where the file has no reference bus with a unit in service, the island's first PV bus is the "
+        f"reference: bus {listed(net.bus.label[chosen])}."
+    ]
+
+
+def _add_dc_terminals(net: Net, case: Case) -> None:
+    if case.dcline is None or not len(case.dcline):
+        return
+    dc = case.dcline
+    p_mw = (dc[:, [c.DC_PF, c.DC_PT]] * [-1, 1]).ravel() + 0.0  # adding zero turns -0 into 0
+    ends = case.positions(dc[:, [c.F_BUS, c.T_BUS]])
+    title = np.repeat([f"DC line {a}-{b}" for a, b in net.bus.label.to_numpy()[ends]], 2).astype(object)
+    both_alive = net.bus.in_service.to_numpy()[ends].all(axis=1)
+    columns = {
+        "name": title,
+        "bus": ends.ravel(),
+        "p_mw": p_mw,
+        "q_mvar": dc[:, [c.DC_QF, c.DC_QT]].ravel(),
+        "min_p_mw": p_mw,
+        "max_p_mw": p_mw,
+        "in_service": np.repeat((dc[:, c.DC_STATUS] > 0) & both_alive, 2),
+        "order": len(case.gen) + np.arange(len(p_mw)),
+        "origin": "dcline",
+        "title": title,
+    }
+    add_rows(net, "sgen", columns)
+
+
+def _add_loads(net: Net, case: Case) -> list[str]:
+    """One load a bus, with its constant-current and constant-admittance parts as percentages."""
+    nothing = np.zeros(len(case.bus), complex)
+    current = nothing if case.current_load_mva is None else case.current_load_mva
+    admittance = nothing if case.admittance_load_mva is None else case.admittance_load_mva
+    power = case.bus[:, c.PD] + 1j * case.bus[:, c.QD]
+    vm_pu = net.bus.start_vm_pu.fillna(1.0).to_numpy()
+    # pandapower would apply a load's percentages to the static generators of its bus as well.
+    shared = np.isin(net.bus.index, net.sgen.bus[net.sgen.in_service])
+    columns: dict[str, Any] = {}
+    frozen = np.zeros(len(power), bool)
+    for axis, column, part in (("p", "p_mw", np.real), ("q", "q_mvar", np.imag)):
+        i, z, total = part(current), part(admittance), part(power + current + admittance)
+        varies = (i != 0) | (z != 0)
+        fits = varies & ~shared & (total != 0) & (part(power) / total >= 0)
+        columns[column] = np.where(fits, total, part(power) + i * vm_pu + z * vm_pu**2)
+        z_percent = np.where(fits, 100 * z / total, 0.0)
+        columns[f"const_z_{axis}_percent"] = z_percent
+        # Rounding must not take the sum past 100, which pandapower refuses.
+        columns[f"const_i_{axis}_percent"] = np.where(fits, 100 * i / total, 0.0).clip(
+            max=np.where(z_percent == 0, 100, (100 - z_percent - 1e-10) * (z_percent != 100))
+        )
+        frozen |= varies & ~fits
+    loaded = (power != 0) | (current != 0) | (admittance != 0)
+    columns |= {"bus": net.bus.index, "order": np.cumsum(loaded) - 1, "origin": "load"}
+    add_rows(net, "load", columns, where=loaded)
+    if not frozen.any():
+        return []
+    return [
+        f"The voltage-dependent load at bus {listed(net.bus.label[frozen])} is held at what it draws at the "
+        "stored voltage: pandapower cannot express its mix."
+    ]
+
+
+def _add_shunts(net: Net, case: Case) -> None:
+    gs, bs = case.bus[:, c.GS], case.bus[:, c.BS]
+    columns = {"bus": net.bus.index, "p_mw": gs, "q_mvar": -bs, "vn_kv": net.bus.vn_kv}
+    add_rows(net, "shunt", columns, where=(gs != 0) | (bs != 0))
+
+
+def _start_from_stored_voltages(net: Net) -> None:
+    """Make `runpp` start where MATPOWER does, which also fixes the angle of each reference bus."""
+    if net.bus.start_va_degree.fillna(0).any():
+        start = {"vm_pu": net.bus.start_vm_pu.fillna(1.0), "va_degree": net.bus.start_va_degree.fillna(0.0)}
+        net.res_bus = pd.DataFrame(start).reindex(columns=net.res_bus.columns)
+        net.user_pf_options = {"init": "results"}

@@ -1,0 +1,107 @@
+"""Building blocks for pandapower nets, a whole table at a time."""
+
+import logging
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from cascade.readers.reading import Net
+
+BRANCH_ENDS = {
+    "line": ("from_bus", "to_bus"),
+    "trafo": ("hv_bus", "lv_bus"),
+    "impedance": ("from_bus", "to_bus"),
+}
+VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
+
+# What a new row holds in a column that its maker does not give.
+_DEFAULTS: dict[str, Any] = {
+    **dict.fromkeys(("scaling", "df", "step", "length_km"), 1.0),
+    **dict.fromkeys(("parallel", "max_step"), 1),
+    **dict.fromkeys(("slack_weight", "pfe_kw", "i0_percent", "shift_degree", *VOLTAGE_DEPENDENCE), 0.0),
+    **dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu", "g_us_per_km", "z_ohm"), 0.0),
+    "in_service": True,
+}
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Silence pandapower's warnings and log lines; what matters in them is checked and noted here."""
+    disabled = logging.root.manager.disable
+    logging.disable(logging.CRITICAL)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.simplefilter("ignore")
+            yield
+    finally:
+        logging.disable(disabled)
+
+
+def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLike | None = None) -> NDArray:
+    """Append rows (those in the mask `where`) to a table indexed 0..n-1, and return their indices."""
+    old = net[table]
+    new = pd.DataFrame({name: v.to_numpy() if isinstance(v, pd.Series) else v for name, v in columns.items()})
+    if where is not None:
+        new = new[np.asarray(where)]
+    new.index = pd.RangeIndex(len(old), len(old) + len(new))
+    for name in old.columns.difference(new.columns):
+        new[name] = _blank(name, old[name].dtype, new.index)
+    if not len(old):
+        net[table] = new[[*old.columns, *new.columns.difference(old.columns, sort=False)]]
+    elif len(new):
+        net[table] = pd.concat([old, new])
+    return new.index.to_numpy()
+
+
+def _blank(name: str, dtype: Any, index: pd.Index) -> pd.Series:
+    if name in _DEFAULTS:
+        return pd.Series(_DEFAULTS[name], index)
+    if dtype.kind == "b":
+        return pd.Series(False, index)
+    if dtype.kind == "O":
+        return pd.Series([None] * len(index), index, dtype=object)
+    return pd.Series(np.nan, index, dtype="Int64" if dtype == "Int64" else float)
+
+
+def numbers(table: pd.DataFrame, column: str) -> NDArray[np.float64]:
+    """An optional column as floats, with NaN wherever it gives no finite number."""
+    if column not in table:
+        return np.full(len(table), np.nan)
+    return finite(pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan))
+
+
+def flags(table: pd.DataFrame, column: str) -> NDArray[np.bool_]:
+    """An optional column as booleans, False where it is blank."""
+    return numbers(table, column) == 1
+
+
+def finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The values with NaN for infinity: both mean "no limit", and JSON stores only the first."""
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+def islands(count: int, first: ArrayLike, second: ArrayLike) -> NDArray[np.int32]:
+    """The island of each of `count` buses, given the two ends of each link."""
+    ends = np.asarray(first, dtype=np.int64), np.asarray(second, dtype=np.int64)
+    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
+
+
+def distinct(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """The labels, with ~2, ~3, ... after any that is repeated or taken, ignoring case."""
+    uses = {label.casefold(): 1 for label in taken}
+    result = []
+    for label in labels:
+        free = label
+        while free.casefold() in uses:
+            uses[label.casefold()] += 1
+            free = f"{label}~{uses[label.casefold()]}"
+        uses[free.casefold()] = 1
+        result.append(free)
+    return result

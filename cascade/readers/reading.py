@@ -1,0 +1,28 @@
+"""What every grid reader returns."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+Net: TypeAlias = Any  # a pandapowerNet; importing the class would cost seconds
+
+# A net with this entry carries our own columns (`label`, `order`, ...). In any other net, columns of
+# those names are the user's and mean something else.
+FORMAT_KEY = "gridcascade_format"
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """A grid as a pandapower net, with notes on what was left out, approximated or assumed."""
+
+    net: Net
+    name: str
+    notes: tuple[str, ...] = ()
+
+
+def listed(items: Iterable[object], *, most: int = 8) -> str:
+    """The first few items for a message, and how many more there are."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more
