@@ -1,1 +1,70 @@
-"""Grid files and named cases, read as pandapower nets."""
+"""Grid files and named cases, read as pandapower nets with notes.
+
+pandapower takes seconds to import, so each function here imports its module when it is called.
+"""
+
+from importlib import import_module
+from pathlib import Path
+
+from cascade.errors import InputError
+from cascade.readers.named import NAMED_CASES, is_named_case, read_named
+from cascade.readers.reading import Net, Reading
+from cascade.readers.text import check_size
+
+__all__ = ["NAMED_CASES", "SUFFIXES", "Reading", "as_given", "plain", "read", "write_json"]
+
+_READERS = {
+    ".m": ("matpower", "read_m"),
+    ".json": ("pandapower_json", "read_json"),
+    ".raw": ("psse", "read_raw"),
+}
+SUFFIXES = tuple(_READERS)
+
+
+def read(target: str | Path | Net) -> Reading:
+    """A grid file, one of `NAMED_CASES`, or a copy of a pandapower net."""
+    if not isinstance(target, str | Path):
+        return _read_net(target)
+    path = Path(target)
+    suffix = path.suffix.lower()
+    if is_named_case(str(target)) or (not suffix and path.name == str(target)):
+        return read_named(str(target))
+    check_size(path)
+    if suffix in (".p", ".pkl", ".pickle"):
+        raise InputError(f"{path}: pickles are not read, as loading one can run code. Save the net as JSON.")
+    if suffix not in _READERS:
+        raise InputError(f"{path}: the name of a grid file ends in one of {', '.join(SUFFIXES)}.")
+    module, function = _READERS[suffix]
+    return getattr(import_module(f"{__name__}.{module}"), function)(path)
+
+
+def _read_net(net: Net) -> Reading:
+    from copy import deepcopy
+
+    from pandapower import pandapowerNet
+
+    if not isinstance(net, pandapowerNet):
+        raise InputError(f"A grid is a file, a case name or a pandapower net, not a {type(net).__name__}.")
+    name = net.get("name")
+    return Reading(deepcopy(net), name if isinstance(name, str) and name.strip() else "net")
+
+
+def plain(reading: Reading) -> Reading:
+    """An electrically equal copy with only the element kinds that the engine knows."""
+    from cascade.readers import plain_net
+
+    return plain_net.plain(reading)
+
+
+def as_given(reading: Reading) -> dict[int, float] | None:
+    """Bus index to voltage in pu, by a plain power flow of the net; None if that has no solution."""
+    from cascade.readers import powerflow
+
+    return powerflow.as_given(reading)
+
+
+def write_json(reading: Reading, path: str | Path) -> None:
+    """Write the net as pandapower JSON, which reads back with the same ids, ratings and voltages."""
+    from cascade.readers import pandapower_json
+
+    pandapower_json.write_json(reading, Path(path))

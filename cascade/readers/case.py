@@ -116,7 +116,7 @@ def _check_branches(case: Case) -> None:
     _refuse(case, "branch", ~np.isin(status, (0, 1)), "the status is {:g}; it must be 0 or 1", BR_STATUS)
     _refuse(case, "branch", branch[:, F_BUS] == branch[:, T_BUS], "both ends are at bus {:.15g}", F_BUS)
     _refuse(case, "branch", (tap != 0) & (tap < 1 / _LARGEST), "the ratio {:g} is not positive", TAP)
-    shorted = (status == 1) & (np.hypot(branch[:, BR_R], branch[:, BR_X]) < 1 / _LARGEST)
+    shorted = np.hypot(branch[:, BR_R], branch[:, BR_X]) < 1 / _LARGEST
     _refuse(case, "branch", shorted, "it has zero impedance; merge its buses or give it a small reactance")
     for column in (RATE_A, RATE_B, RATE_C):
         _refuse(case, "branch", branch[:, column] < 0, "the rating of {:g} MVA is negative", column)

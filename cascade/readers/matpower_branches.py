@@ -94,7 +94,7 @@ def short_circuit_voltages(z_pu: NDArray[np.complex128]) -> dict[str, Any]:
 
 def _impedance(ends: NDArray, z: NDArray, shunt: NDArray, tap: NDArray) -> dict[str, Any]:
     """pandapower has Yft = -1/zft and Yff = 1/zft + yf, and likewise at the to end."""
-    y = np.where(z == 0, 0, 1 / z)  # zero only out of service
+    y = 1 / z
     z_ft, z_tf = z * tap.conj(), z * tap
     y_from = y / np.abs(tap) ** 2 + shunt[0] - y / tap.conj()
     y_to = y + shunt[1] - y / tap

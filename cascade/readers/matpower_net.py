@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandapower
 import pandas as pd
 from numpy.typing import NDArray
 
@@ -13,7 +12,7 @@ from cascade.errors import InputError
 from cascade.readers import case as c
 from cascade.readers.case import Case, check_case
 from cascade.readers.matpower_branches import add_branches
-from cascade.readers.nets import BRANCH_ENDS, add_rows, distinct, finite, islands, quiet
+from cascade.readers.nets import add_rows, distinct, empty_net, finite, islands, quiet
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
 
 __all__ = ["Case", "case_to_net"]
@@ -31,7 +30,7 @@ def case_to_net(case: Case) -> Reading:
         case = replace(case, branch=np.empty((0, c.BR_STATUS + 1)))
     check_case(case)
     with quiet():
-        net = pandapower.create_empty_network(name=case.name, f_hz=case.f_hz, sn_mva=case.base_mva)
+        net = empty_net(name=case.name, f_hz=case.f_hz, sn_mva=case.base_mva)
         net[FORMAT_KEY] = FORMAT_VERSION
         notes = _add_buses(net, case)
         add_branches(net, case)
@@ -122,8 +121,7 @@ def _choose_references(net: Net, case: Case) -> list[str]:
     running = net.gen[net.gen.in_service.to_numpy() & alive[net.gen.bus]]
     if running.empty:
         raise InputError(f"{case.source or case.name}: no generator is in service at a PV or reference bus.")
-    ends = np.vstack([net[t].loc[net[t].in_service, list(e)].to_numpy() for t, e in BRANCH_ENDS.items()])
-    island = islands(len(alive), *ends[alive[ends].all(axis=1)].T)
+    island = islands(net)
     first = running.bus.drop_duplicates().sort_values()
     given = first[case.bus[first, c.BUS_TYPE] == c.REF]
     orphans = first[~np.isin(island[first], island[given])]

@@ -1,12 +1,15 @@
 """Building blocks for pandapower nets, a whole table at a time."""
 
+import copy
 import logging
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import numpy as np
+import pandapower
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.sparse import coo_array
@@ -22,11 +25,12 @@ BRANCH_ENDS = {
 VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
 
 # What a new row holds in a column that its maker does not give.
-_DEFAULTS: dict[str, Any] = {
+DEFAULTS: dict[str, Any] = {
     **dict.fromkeys(("scaling", "df", "step", "length_km"), 1.0),
     **dict.fromkeys(("parallel", "max_step"), 1),
     **dict.fromkeys(("slack_weight", "pfe_kw", "i0_percent", "shift_degree", *VOLTAGE_DEPENDENCE), 0.0),
     **dict.fromkeys(("gf_pu", "bf_pu", "gt_pu", "bt_pu", "g_us_per_km", "z_ohm"), 0.0),
+    **dict.fromkeys(("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv"), 0.5),
     "in_service": True,
 }
 
@@ -42,6 +46,18 @@ def quiet() -> Iterator[None]:
             yield
     finally:
         logging.disable(disabled)
+
+
+def empty_net(**entries: Any) -> Net:
+    """A net with no elements, and the given entries such as `sn_mva`."""
+    net = copy.deepcopy(_template())
+    net.update(entries)
+    return net
+
+
+@cache
+def _template() -> Net:
+    return pandapower.create_empty_network()  # ten times slower than a copy
 
 
 def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLike | None = None) -> NDArray:
@@ -61,8 +77,8 @@ def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLi
 
 
 def _blank(name: str, dtype: Any, index: pd.Index) -> pd.Series:
-    if name in _DEFAULTS:
-        return pd.Series(_DEFAULTS[name], index)
+    if name in DEFAULTS:
+        return pd.Series(DEFAULTS[name], index)
     if dtype.kind == "b":
         return pd.Series(False, index)
     if dtype.kind == "O":
@@ -82,15 +98,32 @@ def flags(table: pd.DataFrame, column: str) -> NDArray[np.bool_]:
     return numbers(table, column) == 1
 
 
+def texts(table: pd.DataFrame, column: str) -> NDArray[np.object_]:
+    """An optional column as trimmed text, empty where it is blank. The number 16.0 becomes "16"."""
+    cells = table[column] if column in table else [None] * len(table)
+    return np.array([_text(cell) for cell in cells], dtype=object)
+
+
+def _text(cell: Any) -> str:
+    if pd.isna(cell) is True:
+        return ""
+    whole = isinstance(cell, float | np.floating) and cell.is_integer()
+    return str(int(cell) if whole else cell).strip()
+
+
 def finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
     """The values with NaN for infinity: both mean "no limit", and JSON stores only the first."""
     return np.where(np.isfinite(values), values, np.nan)
 
 
-def islands(count: int, first: ArrayLike, second: ArrayLike) -> NDArray[np.int32]:
-    """The island of each of `count` buses, given the two ends of each link."""
-    ends = np.asarray(first, dtype=np.int64), np.asarray(second, dtype=np.int64)
-    return connected_components(coo_array((np.ones(len(ends[0])), ends), (count, count)), directed=False)[1]
+def islands(net: Net, branches: Iterable[str] = BRANCH_ENDS) -> NDArray[np.int32]:
+    """The island of each bus. Without any table of `branches`, the buses that switches make one node."""
+    switch = net.switch[net.switch.closed & (net.switch.et == "b") & ~(net.switch.z_ohm > 0)]
+    links = [net[table].loc[net[table].in_service, list(BRANCH_ENDS[table])] for table in branches]
+    ends = np.vstack([link.to_numpy(np.int64) for link in (*links, switch[["bus", "element"]])])
+    ends = ends[net.bus.in_service.to_numpy()[ends].all(axis=1)]
+    graph = coo_array((np.ones(len(ends)), tuple(ends.T)), (len(net.bus), len(net.bus)))
+    return connected_components(graph, directed=False)[1]
 
 
 def distinct(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:

@@ -1,0 +1,155 @@
+"""Branches as single, labelled and rated circuits, with no switches of their own."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from cascade.errors import InputError
+from cascade.readers.flatten.buses import add_internal_buses
+from cascade.readers.nets import BRANCH_ENDS, add_rows, flags, numbers, texts
+from cascade.readers.reading import Net, listed
+
+_SWITCH_KIND = {"line": "l", "trafo": "t"}
+
+
+def open_ends(net: Net, table: str) -> NDArray[np.bool_]:
+    """For each row of `line` or `trafo`, whether a switch is open at its first and at its second bus."""
+    switch = net.switch[~net.switch.closed & (net.switch.et == _SWITCH_KIND[table])]
+    ends = net[table][list(BRANCH_ENDS[table])].to_numpy()
+    is_open = np.zeros(ends.shape, bool)
+    is_open[switch.element, (ends[switch.element, 1] == switch.bus.to_numpy()).astype(int)] = True
+    return is_open
+
+
+def drop_lines_to_dead_buses(net: Net) -> list[str]:
+    """pandapower keeps such a line charged from its other end."""
+    ends = net.line[["from_bus", "to_bus"]].to_numpy()
+    dead_ends = ~net.bus.in_service.to_numpy()[ends] & ~open_ends(net, "line")
+    dropped = net.line.in_service.to_numpy() & dead_ends.any(axis=1)
+    net.line.loc[dropped, "in_service"] = False
+    names = ["-".join(pair) for pair in net.bus.label.to_numpy()[ends[dropped]]]
+    return (
+        [f"Lines to a bus that is out of service are out of service too: {listed(names)}."] if names else []
+    )
+
+
+def add_series_impedances(
+    net: Net, first: NDArray, second: NDArray, z_ohm: NDArray, **columns: object
+) -> None:
+    """`impedance` rows from ohms. `rate_a_mva`, which may be NaN, is also their per-unit base."""
+    rating = np.broadcast_to(np.asarray(columns.pop("rate_a_mva", np.nan), float), len(first))
+    sn_mva = np.where(rating > 0, rating, net.sn_mva)
+    z = z_ohm * sn_mva / net.bus.vn_kv.to_numpy()[first] ** 2
+    series = {"rft_pu": z.real, "xft_pu": z.imag, "rtf_pu": z.real, "xtf_pu": z.imag}
+    own = {"from_bus": first, "to_bus": second, "sn_mva": sn_mva, "rate_a_mva": rating, "order": np.inf}
+    add_rows(net, "impedance", own | series | columns)
+
+
+def convert_switch_impedances(net: Net) -> None:
+    switch = net.switch[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
+    rx_ratio = float(net.user_pf_options.get("switch_rx_ratio", 2))
+    add_series_impedances(
+        net,
+        switch.bus.to_numpy(),
+        switch.element.to_numpy(),
+        switch.z_ohm.to_numpy() * (rx_ratio + 1j) / abs(rx_ratio + 1j),
+        name=texts(switch, "name"),
+        in_service=switch.closed,
+        rate_a_mva=np.sqrt(3) * net.bus.vn_kv.to_numpy()[switch.bus] * numbers(switch, "in_ka"),
+    )
+
+
+def freeze_series_compensators(net: Net, solution: Net | None) -> list[str]:
+    """Each `tcsc` becomes the reactance that it has in the solution."""
+    tcsc = net.tcsc
+    if tcsc.empty:
+        return []
+    angle = tcsc.thyristor_firing_angle_degree.to_numpy()
+    controlled = flags(tcsc, "controllable") & tcsc.in_service.to_numpy()
+    if controlled.any():
+        if solution is None:
+            raise InputError(f"{net.name}: the power flow has no solution, so a tcsc has no operating point.")
+        found = numbers(solution.res_tcsc, "thyristor_firing_angle_degree")
+        angle = np.where(controlled & np.isfinite(found), found, angle)
+    alpha, x_l = np.radians(angle), tcsc.x_l_ohm.to_numpy()
+    # The thyristor-controlled reactor's fundamental susceptance, in parallel with the capacitor.
+    b = (2 * (np.pi - alpha) + np.sin(2 * alpha)) / (np.pi * x_l) + 1 / tcsc.x_cvar_ohm.to_numpy()
+    ends = tcsc.from_bus.to_numpy(), tcsc.to_bus.to_numpy()
+    add_series_impedances(net, *ends, 1j / b, name=texts(tcsc, "name"), in_service=tcsc.in_service)
+    net.tcsc = tcsc.iloc[:0]
+    return ["Each tcsc is frozen at the reactance of its operating point, and has no rating."]
+
+
+def describe_branches(net: Net) -> list[str]:
+    """Fill the columns that every plain net's branches have, but for `order`."""
+    edited = []
+    for table, ends in BRANCH_ENDS.items():
+        rows = net[table]
+        rows["reversed"] = flags(rows, "reversed")
+        buses = rows[list(ends)].to_numpy()
+        buses = np.where(rows[["reversed"]].to_numpy(), buses[:, ::-1], buses).T
+        for column, bus in zip(("from_label", "to_label"), buses, strict=True):
+            stored = texts(rows, column)  # an open end keeps the label of the bus that it is parted from
+            parted = net.bus.internal.to_numpy()[bus] & (stored != "")
+            rows[column] = np.where(parted, stored, net.bus.label.to_numpy()[bus])
+        kv = net.bus.vn_kv.to_numpy()[buses]
+        by_kind = (table == "trafo") | ((table == "impedance") & (kv[0] != kv[1]))
+        stated = numbers(rows, "is_transformer")
+        rows["is_transformer"] = np.where(np.isnan(stated), by_kind, stated == 1)
+        rows["rate_a_mva"], changed = _rate_a(net, table)
+        edited += list(rows.from_label[changed] + "-" + rows.to_label[changed])
+        rows["rate_b_mva"], rows["rate_c_mva"] = numbers(rows, "rate_b_mva"), numbers(rows, "rate_c_mva")
+        rows["real_length_km"] = _real_length_km(rows, table)
+        if table != "line":
+            rows["length_km"] = rows.real_length_km
+    if not edited:
+        return []
+    return [f"rate_a_mva disagrees with max_i_ka or sn_mva, which is used instead, at {listed(edited)}."]
+
+
+def _rate_a(net: Net, table: str) -> tuple[NDArray, NDArray]:
+    """The rating of one circuit, and where an edit in pandapower has outdated the one from the file."""
+    rows = net[table]
+    if table == "line":
+        kv = net.bus.vn_kv.to_numpy()[rows.from_bus]
+        native = np.sqrt(3) * kv * numbers(rows, "max_i_ka") * rows.df.to_numpy()
+        unrated = np.isnan(native)
+    else:
+        native = rows.sn_mva.to_numpy() * (rows.df.to_numpy() if table == "trafo" else 1)
+        unrated = native == net.sn_mva
+    stored = numbers(rows, "rate_a_mva")
+    from_file = rows.order.notna().to_numpy() if "order" in rows else np.zeros(len(rows), bool)
+    agrees = from_file & (np.isclose(stored, native, rtol=1e-6, atol=0) | (unrated & ~(stored > 0)))
+    return np.where(agrees, stored, native), from_file & ~agrees
+
+
+def _real_length_km(rows: pd.DataFrame, table: str) -> NDArray:
+    """A line's `length_km` scales its impedance, so converters set it to 1 wherever they have no length."""
+    length = numbers(rows, "real_length_km")
+    if table == "line" and (rows.length_km != 1).any():
+        converted = (rows.length_km == 1) & ("real_length_km" in rows)
+        length = np.where(converted, length, rows.length_km)
+    return np.where(length > 0, length, np.nan)
+
+
+def part_open_ends(net: Net) -> None:
+    """A branch open at one end gets a bus of its own there. Only the switches that fuse buses remain."""
+    for table in _SWITCH_KIND:
+        is_open = open_ends(net, table)
+        net[table].loc[is_open.all(axis=1), "in_service"] = False
+        net[table] = _single_circuits(net[table].assign(_first=is_open[:, 0], _second=is_open[:, 1]))
+        rows, alive = net[table], net.bus.in_service.to_numpy()
+        first, second = rows.pop("_first"), rows.pop("_second")
+        one, other = BRANCH_ENDS[table]
+        for end, far_end, parted in ((one, other, first & ~second), (other, one, second & ~first)):
+            beside = rows.loc[parted, end].to_numpy()
+            labels = [f"{label}/open" for label in net.bus.label.to_numpy()[beside]]
+            charged = rows.in_service[parted] & alive[rows.loc[parted, far_end]]
+            rows.loc[parted, end] = add_internal_buses(net, beside, labels, in_service=charged)
+    switch, alive = net.switch, net.bus.in_service.to_numpy()
+    switch = switch[switch.closed & (switch.et == "b") & ~(switch.z_ohm > 0)]
+    net.switch = switch[alive[switch.bus] & alive[switch.element]].assign(z_ohm=0.0).reset_index(drop=True)
+
+
+def _single_circuits(rows: pd.DataFrame) -> pd.DataFrame:
+    return rows.loc[rows.index.repeat(rows.parallel.astype(int))].assign(parallel=1).reset_index(drop=True)

@@ -1,0 +1,58 @@
+"""External grids as slack generators, and the checks on what holds the voltage."""
+
+import numpy as np
+import pandas as pd
+
+from cascade.errors import InputError
+from cascade.readers.flatten.injections import LIMITS, identity
+from cascade.readers.nets import add_rows, islands, numbers
+from cascade.readers.reading import Net, listed
+
+
+def check_sources(net: Net) -> None:
+    """Refuse a net that nothing supplies, or in which units dispute a voltage."""
+    held = [net[table].loc[net[table].in_service, ["bus", "vm_pu"]] for table in ("ext_grid", "gen")]
+    alive = net.bus.in_service.to_numpy()
+    if not any(alive[rows.bus].any() for rows in held):
+        raise InputError(f"{net.name}: no generator (gen) or external grid is in service.")
+    dc = net.dcline[net.dcline.in_service]
+    held += [pd.DataFrame({"bus": dc[f"{end}_bus"], "vm_pu": dc[f"vm_{end}_pu"]}) for end in ("from", "to")]
+    units = pd.concat([rows[alive[rows.bus]] for rows in held], ignore_index=True)
+    first = units.vm_pu.groupby(islands(net, branches=())[units.bus]).transform("first")
+    disputed = units.bus[~np.isclose(units.vm_pu, first)].unique()
+    if len(disputed):
+        raise InputError(
+            f"{net.name}: the units at bus {listed(net.bus.label[disputed])} differ in voltage setpoint."
+        )
+
+
+def convert_external_grids(net: Net, solution: Net | None) -> None:
+    """Each becomes a slack `gen` with the output that it has in the solution, or else with none."""
+    grid = net.ext_grid
+    p_mw = 0.0 if solution is None else np.nan_to_num(numbers(solution.res_ext_grid, "p_mw"))
+    # They come first, as in pandapower, unless the units are numbered already.
+    order = np.inf if np.isfinite(numbers(net.gen, "order")).any() else -1
+    own = {"p_mw": p_mw, "vm_pu": grid.vm_pu, "slack": True, "slack_weight": grid.slack_weight}
+    limits = {column: numbers(grid, column) for column in LIMITS}
+    add_rows(net, "gen", identity(grid, "ext_grid", order) | own | limits)
+
+
+def settle_shared_islands(net: Net, solution: Net | None) -> list[str]:
+    """Where several slacks share an island, give each its solved output.
+
+    A slack `gen` has no angle of its own. So where their angles differ, only the first stays a slack.
+    """
+    slacks = net.gen[net.gen.slack & net.gen.in_service].sort_values("order")
+    island = pd.Series(islands(net)[slacks.bus], slacks.index)
+    slacks = slacks[slacks.bus.groupby(island).transform("nunique") > 1]
+    if slacks.empty:
+        return []
+    buses = listed(net.bus.label[slacks.bus.unique()])
+    if solution is None:
+        return [f"Bus {buses} are references of one island with no solution; their angles are left out."]
+    own = slacks.index.intersection(solution.res_gen.index)
+    net.gen.loc[own, "p_mw"] = solution.res_gen.p_mw[own]
+    angle = pd.Series(solution.res_bus.va_degree.to_numpy()[slacks.bus], slacks.index).groupby(island)
+    differs = angle.transform("max") - angle.transform("min") > 1e-9
+    net.gen.loc[slacks.index[differs & (angle.cumcount() > 0)], "slack"] = False
+    return [f"Several references share an island (bus {buses}): each starts at its solved output."]
