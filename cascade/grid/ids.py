@@ -5,6 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from cascade.errors import InputError, suggestion
 from cascade.grid.grid import Grid
 
@@ -34,6 +37,11 @@ def listed(ids: Sequence[str]) -> str:
     """The first few ids, and how many follow, for a message."""
     rest = f" and {len(ids) - _LISTED} more" if len(ids) > _LISTED else ""
     return ", ".join(ids[:_LISTED]) + rest
+
+
+def named(ids: Sequence[str], which: ArrayLike) -> str:
+    """`listed` for the ids that a mask or an array of positions picks."""
+    return listed([ids[k] for k in np.arange(len(ids))[np.asarray(which)]])
 
 
 def _key(text: str) -> str:

@@ -1,0 +1,99 @@
+"""The ratings that the relays use: the file's where they are real, else by a stated rule."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cascade.engine.relays import PICKUP
+from cascade.engine.settle import Network
+from cascade.engine.simulator import Simulator
+from cascade.grid.grid import Floats, Grid
+from cascade.grid.ids import named
+from cascade.settings import Settings
+
+_PLACEHOLDER_MVA = 9899.0  # 9900, 9999, 99999 and the like mean "no limit"
+_FILLER_MVA = 100.0
+_SECURE_MARGIN = 1.001  # over the worst flow, so that solver tolerance cannot trip it
+
+
+def flows_mva(network: Network) -> Floats:
+    """What each branch's relay measures, in MVA at nominal voltage if that is current."""
+    branches, magnitude = network.state.branches, np.abs(network.state.nodes["voltage"])
+    ends = []
+    for end in ("from", "to"):
+        scale = (
+            np.where(branches["closed"], magnitude[branches[f"{end}_node"]], 1) if network.by_current else 1
+        )
+        ends.append(np.abs(branches[f"{end}_mva"]) / scale)
+    return np.maximum(*ends)
+
+
+def given_ratings(grid: Grid, settings: Settings, flow: Floats) -> tuple[Floats, list[str]]:
+    """The ratings that are real, NaN for the rest."""
+    branches, which, warnings = grid.branches, settings.protection.rating, []
+    a, chosen = (
+        np.where((given > 0) & (given < _PLACEHOLDER_MVA), given, np.nan)
+        for given in (branches.rate_a_mva, getattr(branches, f"rate_{which}_mva"))
+    )
+    if (lacking := np.isnan(chosen) & np.isfinite(a) & branches.in_service).any():
+        warnings.append(
+            f"Rating A stands in for a missing rating {which.upper()} at {named(grid.branches.ids, lacking)}."
+        )
+    rating = np.where(np.isnan(chosen), a, chosen)
+
+    # Dozens of transformers at one round figure, and a tenth of them above it, were never rated.
+    filler = branches.is_transformer & np.isclose(rating, _FILLER_MVA)
+    if filler.sum() >= 20 and (flow[filler] > _FILLER_MVA).mean() >= 0.1:
+        warnings.append(
+            f"The 100 MVA of {filler.sum()} transformers is taken as a filler: {named(grid.branches.ids, filler)}."
+        )
+        rating[filler] = np.nan
+    return rating, warnings
+
+
+def with_ratings(grid: Grid, settings: Settings, given: Floats, flow: Floats) -> Grid:
+    """The grid with every branch rated, and none overloaded unless the settings leave it to trip."""
+    base, live = settings.base_case, grid.branches.in_service
+    floor = base.rating_floor_mva or max(float(np.median(flow[live])) if live.any() else 0.0, 1.0)
+    missing, warnings = np.isnan(given), []
+    rating = np.where(missing, np.maximum(base.rating_margin * flow, floor), given)
+    rule = f"{base.rating_margin:g} times the base flow"
+
+    if (overloaded := flow * PICKUP > rating).any():
+        outcome = "are left to trip"
+        if base.overloads != "trip":
+            rating = np.where(overloaded, flow * (1 + base.headroom), rating)
+            outcome = f"had their rating raised to {100 * (1 + base.headroom):g}% of their flow"
+        warnings.append(
+            f"Branches overloaded from the start {outcome}: {named(grid.branches.ids, overloaded)}."
+        )
+
+    if base.ratings != "margin":
+        worst = _SECURE_MARGIN * np.maximum(flow, worst_flows_mva(grid, settings))
+        rating = np.where(missing, np.maximum(worst, floor), rating)
+        rule = "the largest flow after any single branch outage"
+        if base.ratings == "n-1-all" and (raised := worst > rating).any():
+            rating = np.maximum(rating, worst)
+            warnings.append(f"Ratings were raised to be N-1 secure at {named(grid.branches.ids, raised)}.")
+    if (assumed := missing & live).any():
+        warnings.append(
+            f"{assumed.sum()} of {live.sum()} branches have no real rating. It is assumed to be {rule}, "
+            f"and at least {floor:.4g} MVA: {named(grid.branches.ids, assumed)}."
+        )
+    return replace(
+        grid, branches=replace(grid.branches, rating_mva=rating), warnings=(*grid.warnings, *warnings)
+    )
+
+
+def worst_flows_mva(grid: Grid, settings: Settings) -> Floats:
+    """Each branch's largest flow in any phase after any single branch outage, with no overload relay acting."""
+    protection = settings.protection.model_copy(update={"hidden_failure": 0.0})
+    quiet = settings.model_copy(update={"load": 1.0, "protection": protection})
+    simulator = Simulator(grid, quiet, "pandapower" if grid.unmodelled else "compiled")
+    worst = np.zeros(len(grid.branches))
+    for k in np.flatnonzero(grid.branches.in_service).tolist():
+        simulator.run(
+            [lambda sim, k=k: sim.open_branch(k, "outage")],  # type: ignore[misc]
+            keep=lambda _: np.maximum(worst, flows_mva(simulator.network), out=worst),
+        )
+    return worst

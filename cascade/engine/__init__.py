@@ -1,0 +1,1 @@
+"""The cascade: the SimPy loop, islands and balance, relays, voltage collapse, phases."""

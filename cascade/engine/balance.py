@@ -1,0 +1,107 @@
+"""Kernels that balance one island's active power: by its units, then by tripping or shedding."""
+
+import math
+
+from cascade.flow.jit import kernel
+from cascade.flow.state import Indices, Records
+
+_EXACT_MW = 1e-7
+BALANCED_MW = 1e-4  # an imbalance below this is left to the reference
+
+
+@kernel
+def _share(units: Records, members: Indices, need_mw: float) -> float:
+    """Moves the units from their schedule in proportion to size, within limits. Gives the MW still missing."""
+    missing = need_mw
+    for k in members:
+        unit = units[k]
+        if unit.on:
+            unit.p_mw = min(max(unit.scheduled_mw, unit.floor_mw), unit.ceiling_mw)
+            missing -= unit.p_mw
+    rising = missing > 0
+    while abs(missing) > _EXACT_MW and (missing > 0) == rising:
+        size = 0.0
+        for k in members:
+            unit = units[k]
+            if unit.on and (unit.p_mw < unit.ceiling_mw if rising else unit.p_mw > unit.floor_mw):
+                size += unit.size_mw
+        if size == 0:
+            break
+        share, stopped = missing / size, False
+        for k in members:
+            unit = units[k]
+            if unit.on and (unit.p_mw < unit.ceiling_mw if rising else unit.p_mw > unit.floor_mw):
+                wanted = unit.p_mw + share * unit.size_mw
+                output = min(max(wanted, unit.floor_mw), unit.ceiling_mw)
+                stopped |= output != wanted
+                missing -= output - unit.p_mw
+                unit.p_mw = output
+        if not stopped:
+            break
+    return missing
+
+
+@kernel
+def _trip_smallest(units: Records, members: Indices, surplus_mw: float) -> bool:
+    """Trips the smallest unit that adds to the imbalance; the island's last generator goes last."""
+    formers = 0
+    for k in members:
+        formers += units[k].on and units[k].forming
+    smallest, least = -1, math.inf
+    for position in range(len(members)):
+        unit = units[members[position]]
+        if unit.on and unit.p_mw * surplus_mw > 0:
+            size = 1e300 if unit.forming and formers == 1 else max(unit.size_mw, abs(unit.p_mw))
+            if size < least:
+                smallest, least = position, size
+    if smallest < 0:
+        return False
+    unit = units[members[smallest]]
+    unit.on, unit.tripping, unit.imbalance_mw, unit.p_mw, unit.q_mvar = False, True, surplus_mw, 0, 0
+    return True
+
+
+@kernel
+def _drop(loads: Records, members: Indices, deficit_mw: float) -> float:
+    """Sheds the lowest priority first, and equal priorities in proportion. Gives the MW still missing."""
+    first = 0
+    while first < len(members) and deficit_mw > 0:
+        end, available = first, 0.0
+        while end < len(members) and loads[members[end]].priority == loads[members[first]].priority:
+            load = loads[members[end]]
+            available += load.drawn.real * (load.served - load.cut)
+            end += 1
+        if available > 0:
+            share = min(deficit_mw / available, 1.0)
+            for position in range(first, end):
+                load = loads[members[position]]
+                load.dropped = share * (load.served - load.cut) if load.drawn.real > 0 else 0.0
+            deficit_mw -= available
+        first = end
+    return deficit_mw
+
+
+@kernel
+def balance(units: Records, own_units: Indices, loads: Records, own_loads: Indices, losses_mw: float) -> bool:
+    """Meets the island's load and losses. False if that leaves it without a generator.
+
+    Pumps and exports (units that draw power) are tripped before any load is shed.
+    """
+    need = losses_mw
+    for k in own_loads:
+        load = loads[k]
+        load.dropped = 0
+        need += load.drawn.real * (load.served - load.cut)
+    missing = _share(units, own_units, need)
+    while abs(missing) > BALANCED_MW and _trip_smallest(units, own_units, -missing):
+        missing = _share(units, own_units, need)
+    if missing > BALANCED_MW / 2:
+        missing = max(_drop(loads, own_loads, missing), 0.0)
+
+    alive = False
+    for k in own_units:
+        unit = units[k]
+        if unit.on and unit.forming and abs(missing) > BALANCED_MW:  # not even the losses can be met
+            unit.on, unit.tripping, unit.imbalance_mw = False, True, -missing
+        alive |= unit.on and unit.forming
+    return alive

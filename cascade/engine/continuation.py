@@ -1,0 +1,79 @@
+"""The way from voltages that are known to the operating point that is wanted, in steps.
+
+The known voltages solve the changed grid exactly if fictitious injections make up the difference. Taking
+these away little by little either reaches the operating point, or stops at the nose of the curve, beyond
+which there is none.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from cascade.engine.balance import balance
+from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, begin, operate
+from cascade.engine.reactive import reactive_gap, schedule
+from cascade.flow.jit import kernel
+from cascade.flow.solver import Solver
+from cascade.flow.state import Island, State
+
+_RESOLUTION = 1 / 64
+
+
+class Saved:
+    """A copy of everything that a search for an operating point changes."""
+
+    def __init__(self, state: State) -> None:
+        self._tables = [table.view(np.uint8) for table in (state.nodes, state.units, state.loads)]
+        self._copies = [table.copy() for table in self._tables]
+
+    def restore(self) -> None:
+        for table, copy in zip(self._tables, self._copies, strict=True):
+            table[:] = copy
+
+
+class Path(NamedTuple):
+    status: int  # NO_SOLUTION at a nose
+    remaining: float  # the share of the fictitious injections that could not be taken away
+    retreat: Saved  # a solved point well before the nose
+
+
+@kernel
+def _anchor(state: State, island: Island) -> bool:
+    """Sets the residual: the injection that makes the present voltages a solution."""
+    if not balance(state.units, island.units, state.loads, island.loads, begin(state, island)):
+        return False
+    schedule(state, island, 0.0)
+    for i in island.nodes:
+        node = state.nodes[i]
+        node.residual = node.computed - node.injection
+        if node.capacity_mw > 0 and node.limit == 0:
+            node.residual = complex(node.residual.real, reactive_gap(node))
+    return True
+
+
+def follow(solver: Solver, state: State, island: Island, resolution: float = _RESOLUTION) -> Path:
+    """Goes as far as there is a solution, by bisection, and leaves the state there."""
+    alive = _anchor(state, island)
+    solved = [(1.0, Saved(state))]
+    if not alive:
+        return Path(NO_GENERATOR, 0.0, solved[0][1])
+    failed = trial = 0.0
+    while True:
+        status = operate(solver, state, island, trial)
+        if status not in (NO_SOLUTION, NO_GENERATOR):
+            if trial == 0:
+                return Path(status, 0.0, solved[-1][1])
+            solved.append((trial, Saved(state)))
+            if trial == failed:  # it had failed only for the length of the step
+                failed = 0.0
+        else:
+            remaining, last = solved[-1]
+            if status == NO_GENERATOR and trial == 0:
+                return Path(status, 0.0, last)
+            last.restore()
+            if remaining - trial <= resolution:
+                safe = [saved for share, saved in solved[1:] if share >= remaining + 0.1]
+                return Path(NO_SOLUTION, remaining, safe[-1] if safe else solved[0][1])
+            failed = trial
+        remaining = solved[-1][0]
+        trial = (remaining + failed) / 2 if remaining - failed > resolution else failed

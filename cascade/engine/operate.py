@@ -1,0 +1,128 @@
+"""The operating point of one island: balance, power flow and reactive limits, repeated until they agree."""
+
+import math
+
+from cascade.engine.balance import BALANCED_MW, balance
+from cascade.engine.reactive import enforce_limits, reactive_gap, schedule, share_reactive
+from cascade.flow.jit import kernel
+from cascade.flow.pattern import Factors
+from cascade.flow.solver import Solver, solve
+from cascade.flow.state import UNDER_FREQUENCY, VOLTAGE_COLLAPSE, Island, State
+
+SOLVED, NO_SOLUTION, NO_GENERATOR, SHORT_OF_VARS, EXCESS_OF_VARS = range(5)
+
+_MAX_ROUNDS = 60
+_LOWEST_PU, _HIGHEST_PU = 0.5, 2.0
+
+
+def operate(solver: Solver, state: State, island: Island, residual_share: float = 0.0) -> int:
+    """Finds the island's operating point and says how that went. Both solvers run the same lines."""
+    run = _operate if isinstance(solver, Factors) else _operate.py_func  # type: ignore[attr-defined]
+    return run(solver, state, island, residual_share)
+
+
+@kernel
+def _operate(solver: Solver, state: State, island: Island, residual_share: float) -> int:
+    nodes = state.nodes
+    losses_mw = begin(state, island)
+    last_losses_mw = last_excess_mw = 0.0
+    for _ in range(_MAX_ROUNDS):
+        if not balance(state.units, island.units, state.loads, island.loads, losses_mw):
+            return NO_GENERATOR
+        reference = schedule(state, island, residual_share)
+        if not (solve(solver, nodes, state.branches, island.nodes) and _is_sound(state, island)):
+            return NO_SOLUTION
+
+        excess_mw = (nodes[reference]["computed"] - nodes[reference]["injection"]).real * state.base_mva
+        switched = enforce_limits(nodes, island.nodes, reference)
+        loads_moved = _follow_voltage(state, island) > BALANCED_MW
+        if not switched and not loads_moved and abs(excess_mw) <= 2 * BALANCED_MW:
+            gap = reactive_gap(nodes[reference])
+            return SOLVED if gap == 0 else SHORT_OF_VARS if gap > 0 else EXCESS_OF_VARS
+
+        # What the reference gave beyond its share is losses, for all to share. A secant step finds them.
+        gain = 1.0
+        if last_excess_mw != 0 and last_excess_mw != excess_mw:
+            gain = min(max((losses_mw - last_losses_mw) / (last_excess_mw - excess_mw), 0.5), 2.0)
+        last_losses_mw, last_excess_mw = losses_mw, 0.0 if switched else excess_mw
+        losses_mw += gain * excess_mw
+    return NO_SOLUTION
+
+
+@kernel
+def begin(state: State, island: Island) -> float:
+    """Sets each node's `computed` from the voltages as they stand. Gives the losses at those voltages, MW."""
+    nodes = state.nodes
+    for i in island.nodes:
+        node = nodes[i]
+        node.computed = node.shunt.conjugate() * (node.voltage.real**2 + node.voltage.imag**2)
+        node.releases = 0
+    for k in island.branches:
+        branch = state.branches[k]
+        one, other = nodes[branch.from_node], nodes[branch.to_node]
+        one.computed += one.voltage * (branch.y_ff * one.voltage + branch.y_ft * other.voltage).conjugate()
+        other.computed += (
+            other.voltage * (branch.y_tf * one.voltage + branch.y_tt * other.voltage).conjugate()
+        )
+    _follow_voltage(state, island)
+    losses = 0.0
+    for i in island.nodes:
+        losses += nodes[i].computed.real
+    return losses * state.base_mva
+
+
+@kernel
+def _follow_voltage(state: State, island: Island) -> float:
+    """Draws each load as demand (1 + z (V^2 - 1) + i (V - 1)). Gives the largest change, MVA."""
+    largest = 0.0
+    for k in island.loads:
+        load = state.loads[k]
+        drawn = load.demand
+        if load.impedance_share != 0 or load.current_share != 0:
+            v = abs(state.nodes[load.node].voltage)
+            more = load.impedance_share * (v * v - 1) + load.current_share * (v - 1)
+            drawn += complex(drawn.real * more.real, drawn.imag * more.imag)
+            largest = max(largest, abs(drawn - load.drawn))
+        load.drawn = drawn
+    return largest
+
+
+@kernel
+def _is_sound(state: State, island: Island) -> bool:
+    """The equations have roots that no grid runs at: extreme voltages, or a branch beyond 90 degrees."""
+    nodes, sound = state.nodes, True
+    for i in island.nodes:
+        square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
+        sound &= (square > _LOWEST_PU**2) & (square < _HIGHEST_PU**2)
+    for k in island.branches:
+        branch = state.branches[k]
+        sound &= (
+            nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
+        ).real > 0
+    return sound
+
+
+@kernel
+def commit(state: State, island: Island, by_current: bool) -> None:
+    """Accepts the operating point: books what was shed, and measures flows and loadings."""
+    nodes = state.nodes
+    for k in island.loads:
+        load = state.loads[k]
+        if load.cut > 0 or load.dropped > 0:
+            state.lost[k, VOLTAGE_COLLAPSE] += load.cut
+            state.lost[k, UNDER_FREQUENCY] += load.dropped
+            load.served = max(load.served - load.cut - load.dropped, 0.0)
+            load.cut = load.dropped = 0
+    for k in island.branches:
+        branch = state.branches[k]
+        one, other = nodes[branch.from_node].voltage, nodes[branch.to_node].voltage
+        from_current = (branch.y_ff * one + branch.y_ft * other) * state.base_mva
+        to_current = (branch.y_tf * one + branch.y_tt * other) * state.base_mva
+        branch.from_mva, branch.to_mva = one * from_current.conjugate(), other * to_current.conjugate()
+        near, far = (from_current, to_current) if by_current else (branch.from_mva, branch.to_mva)
+        branch.loading = (
+            math.sqrt(max(near.real**2 + near.imag**2, far.real**2 + far.imag**2)) / branch.rating_mva
+        )
+    share_reactive(state, island)
+    for i in island.nodes:
+        nodes[i].stale = False

@@ -1,0 +1,109 @@
+"""Kernels that decide which nodes hold their voltage, within the reactive limits of their units."""
+
+import math
+
+from cascade.flow.jit import kernel
+from cascade.flow.state import FREE, HELD, REFERENCE, Indices, Island, Records, State
+
+Q_TOLERANCE_PU = 1e-6
+_V_TOLERANCE_PU = 1e-6
+_MAX_RELEASES = 2  # after that a node stays at its limit, so that switching ends
+
+
+@kernel
+def schedule(state: State, island: Island, residual_share: float) -> int:
+    """Sums units and loads into each node's injection and control. Gives the reference node.
+
+    The reference is the largest plant that still holds its voltage, so it too keeps to its limits.
+    """
+    nodes, per_unit = state.nodes, 1 / state.base_mva
+    for i in island.nodes:
+        node = nodes[i]
+        node.injection = node.residual * residual_share
+        node.min_q = node.max_q = node.capacity_mw = 0
+    for k in island.loads:
+        load = state.loads[k]
+        nodes[load.node].injection -= load.drawn * ((load.served - load.cut - load.dropped) * per_unit)
+    for k in island.units:
+        unit = state.units[k]
+        node = nodes[unit.node]
+        if unit.on and unit.regulating:
+            if node.capacity_mw == 0:
+                node.setpoint = unit.setpoint
+            node.injection += unit.p_mw * per_unit
+            node.min_q += unit.min_q_mvar * per_unit
+            node.max_q += unit.max_q_mvar * per_unit
+            node.capacity_mw += max(unit.size_mw, 1e-3)
+        elif unit.on:
+            node.injection += complex(unit.p_mw, unit.scheduled_mvar) * per_unit
+
+    reference, best = 0, -math.inf
+    for i in island.nodes:
+        node = nodes[i]
+        node.fixed_q, node.control = node.injection.imag, FREE
+        if node.capacity_mw == 0:
+            node.limit = 0
+            continue
+        if node.limit == 0:
+            node.control = HELD
+        else:
+            node.injection += 1j * (node.max_q if node.limit > 0 else node.min_q)
+        merit = node.capacity_mw if node.limit == 0 else -1 / node.capacity_mw
+        if merit > best:
+            reference, best = i, merit
+    nodes[reference].control, nodes[reference].limit = REFERENCE, 0
+    return reference
+
+
+@kernel
+def reactive_gap(node: Records) -> float:
+    """How far the node's units are above their maximum (positive) or below their minimum, per unit."""
+    q = node.computed.imag - node.fixed_q
+    gap = q - min(max(q, node.min_q), node.max_q)
+    return gap if abs(gap) > Q_TOLERANCE_PU else 0.0
+
+
+@kernel
+def enforce_limits(nodes: Records, members: Indices, reference: int) -> bool:
+    """Fixes nodes at the limits they pass, and frees those whose voltage has come back. True if any changed.
+
+    One node must hold the voltage. If that last one is past its limit, the gap is left for the caller.
+    """
+    changed, holding = False, 0
+    for i in members:
+        node = nodes[i]
+        if node.capacity_mw == 0 or i == reference:
+            continue
+        if node.limit == 0:
+            gap = reactive_gap(node)
+            if gap != 0:
+                node.limit, changed = (1 if gap > 0 else -1), True
+        elif node.releases < _MAX_RELEASES and node.min_q < node.max_q:
+            magnitude = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+            if (magnitude - node.setpoint) * node.limit > _V_TOLERANCE_PU:
+                node.limit, node.releases, changed = 0, node.releases + 1, True
+        holding += node.limit == 0
+
+    gap = reactive_gap(nodes[reference])
+    if gap != 0 and holding == 0 and not changed:
+        for i in members:  # units at the opposite limit have room to help
+            node = nodes[i]
+            if node.limit * gap < 0 and node.releases <= _MAX_RELEASES and node.min_q < node.max_q:
+                node.limit, node.releases, holding = 0, node.releases + 1, holding + 1
+    if gap != 0 and holding > 0:
+        nodes[reference].limit, changed = (1 if gap > 0 else -1), True
+    return changed
+
+
+@kernel
+def share_reactive(state: State, island: Island) -> None:
+    """Puts the regulating units of a node at the same point of their ranges."""
+    for k in island.units:
+        unit = state.units[k]
+        node = state.nodes[unit.node]
+        if unit.on and unit.regulating:
+            span = node.max_q - node.min_q
+            point = (node.computed.imag - node.fixed_q - node.min_q) / span if span > 0 else 0.0
+            unit.q_mvar = unit.min_q_mvar + min(max(point, 0.0), 1.0) * (unit.max_q_mvar - unit.min_q_mvar)
+        elif unit.on:
+            unit.q_mvar = unit.scheduled_mvar

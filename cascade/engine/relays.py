@@ -1,0 +1,135 @@
+"""Protection: every relay counts towards 1 while its reading is out of bounds, and acts when it gets there."""
+
+import math
+
+import numpy as np
+
+from cascade.flow.jit import kernel
+from cascade.flow.state import DARK, Indices, Records, State
+from cascade.grid.grid import Floats, Grid
+from cascade.settings import Settings
+
+OVERLOAD, THROUGHPUT, SHED, LOW_VOLTAGE, HIGH_VOLTAGE = range(5)
+
+# t = k / (loading^alpha - 1) seconds, as (k, alpha). The first passes through Faza's 4.2 s at 150% and
+# 0.15 s at 2000%; the others are the inverse curves of IEC 60255.
+CURVES = {
+    "faza": (1.7017, 0.83894),
+    "iec-standard": (0.14, 0.02),
+    "iec-very": (13.5, 1.0),
+    "iec-extremely": (80.0, 2.0),
+    "iec-long": (120.0, 1.0),
+}
+PICKUP = 1 + 1e-6  # a flow equal to its rating, within the solver's tolerance, is no overload
+_TOGETHER = 1e-5  # counts this close to 1 act at once, so twin circuits trip together on both solvers
+
+RELAY = np.dtype(
+    [
+        ("limit", "f8"),
+        ("delay_s", "f8"),  # for inverse-time relays, the curve's k
+        ("reading", "f8"),
+        ("count", "f8"),
+        ("rate", "f8"),  # of the count, per second
+        ("element", "i4"),  # a branch for OVERLOAD, else a node
+        ("kind", "i4"),
+    ]
+)
+
+
+def voltage_limits(grid: Grid, settings: Settings) -> tuple[Floats, Floats, Floats]:
+    """Each node's shedding, low and high limit. One that its base voltage is beyond gives way."""
+    base, headroom, band = np.abs(grid.voltage_pu), settings.base_case.headroom, settings.voltage
+    return (
+        np.where(base < band.shed_below_pu * PICKUP, base * (1 - headroom), band.shed_below_pu),
+        np.where(base < band.trip_below_pu * PICKUP, base * (1 - headroom), band.trip_below_pu),
+        np.where(base * PICKUP > band.trip_above_pu, base * (1 + headroom), band.trip_above_pu),
+    )
+
+
+def new_relays(grid: Grid, settings: Settings) -> Records:
+    """One relay on each branch, and on each real bus those that it needs."""
+    curve_s = CURVES[settings.protection.curve][0] * settings.protection.time_multiplier
+    shed, low, high = voltage_limits(grid, settings)
+    real = np.unique(grid.buses.node[~grid.buses.internal])
+    loaded = np.unique(grid.buses.node[grid.loads.bus])
+    rated = np.isfinite(grid.buses.rating_mva)
+    groups = [
+        (OVERLOAD, np.arange(len(grid.branches)), 1.0, curve_s),
+        (THROUGHPUT, grid.buses.node[rated], grid.buses.rating_mva[rated], curve_s),
+        (SHED, loaded, shed[loaded], settings.voltage.shed_delay_s),
+        (LOW_VOLTAGE, real, low[real], settings.voltage.trip_delay_s),
+        (HIGH_VOLTAGE, real, high[real], settings.voltage.trip_delay_s),
+    ]
+    parts = []
+    for kind, elements, limit, delay_s in groups:
+        part = np.zeros(len(elements), RELAY)
+        part["kind"], part["element"], part["limit"], part["delay_s"] = kind, elements, limit, delay_s
+        parts.append(part)
+    return np.concatenate(parts)
+
+
+@kernel
+def throughput_mva(state: State) -> Floats:
+    """The power through each node: half the sum of the MVA of its branches, units and loads."""
+    total = np.zeros(len(state.nodes))
+    for branch in state.branches:
+        total[branch.from_node] += abs(branch.from_mva) / 2
+        total[branch.to_node] += abs(branch.to_mva) / 2
+    for unit in state.units:
+        total[unit.node] += math.hypot(unit.p_mw, unit.q_mvar) / 2
+    for load in state.loads:
+        total[load.node] += abs(load.drawn) * load.served / 2
+    return total
+
+
+@kernel
+def arm(
+    state: State, relays: Records, elapsed_s: float, alpha: float, reset_s: float, step_s: float
+) -> float:
+    """Counts the time gone by, reads every relay, and gives the seconds until the first acts.
+
+    With `step_s` above 0, every relay out of bounds acts after that time, whatever its reading.
+    """
+    sheddable = np.zeros(len(state.nodes), np.bool_)
+    for load in state.loads:
+        sheddable[load.node] |= load.served > 0 and (load.demand.real > 0 or load.demand.imag > 0)
+    through = np.zeros(0)
+    wait_s = math.inf
+    for relay in relays:
+        if relay.rate != 0:
+            relay.count = max(relay.count + relay.rate * elapsed_s, 0.0)
+        if relay.kind <= THROUGHPUT:
+            if relay.kind == OVERLOAD:
+                relay.reading = state.branches[relay.element].loading
+            else:
+                through = through if len(through) else throughput_mva(state)
+                relay.reading = through[relay.element] / relay.limit
+            out = relay.reading > PICKUP
+        else:
+            node = state.nodes[relay.element]
+            relay.reading = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+            out = relay.reading > relay.limit if relay.kind == HIGH_VOLTAGE else relay.reading < relay.limit
+            out = out and node.island != DARK and (relay.kind != SHED or sheddable[relay.element])
+
+        if out:
+            speed = relay.reading**alpha - 1 if relay.kind <= THROUGHPUT else 1.0
+            relay.rate = 1 / step_s if step_s > 0 else speed / relay.delay_s
+            wait_s = min(wait_s, max(1 - relay.count, 0.0) / relay.rate)
+        elif relay.count > 0 and relay.kind <= THROUGHPUT and reset_s > 0 and step_s == 0:
+            relay.rate = -1 / reset_s
+        else:
+            relay.rate = relay.count = 0
+    return wait_s
+
+
+@kernel
+def due(relays: Records, elapsed_s: float, stepwise: bool) -> Indices:
+    """The relays that act after this time. Their counts start again."""
+    acting, count = np.empty(len(relays), np.int64), 0
+    for k in range(len(relays)):
+        relay = relays[k]
+        if relay.rate > 0 and (stepwise or relay.count + relay.rate * elapsed_s >= 1 - _TOGETHER):
+            relay.rate = relay.count = 0
+            acting[count] = k
+            count += 1
+    return acting[:count]

@@ -1,0 +1,80 @@
+"""The settling step: from a changed grid to its next operating point."""
+
+import numpy as np
+
+from cascade.engine.collapse import Casualty, Collapse
+from cascade.engine.continuation import Saved
+from cascade.engine.islands import find_islands, island_of
+from cascade.engine.operate import SOLVED, commit, operate
+from cascade.engine.phases import Trip
+from cascade.flow.factor import assemble
+from cascade.flow.pattern import analyse
+from cascade.flow.reference import PandapowerSolver
+from cascade.flow.solver import Solver
+from cascade.flow.state import VOLTAGE_COLLAPSE, Island, State, new_state
+from cascade.grid.grid import Grid
+
+
+class Network:
+    """A grid's state together with the solver that settles it."""
+
+    def __init__(self, grid: Grid, solver: str, by_current: bool) -> None:
+        self.grid, self.by_current = grid, by_current
+        self.state: State = new_state(grid)
+        self.factors = analyse(self.state)
+        self.solver: Solver = PandapowerSolver(grid) if solver == "pandapower" else self.factors
+        self.bus_ids: list[list[str]] = [[] for _ in range(grid.node_count)]
+        for id_, node in zip(grid.buses.ids, grid.buses.node.tolist(), strict=True):
+            self.bus_ids[node].append(id_)
+
+    def changed_islands(self) -> list[Island]:
+        """The live islands that need solving. Those without a generator go dark."""
+        labels = find_islands(self.state).tolist()
+        assemble(self.factors, self.state.nodes, self.state.branches)
+        return [island_of(self.state, label) for label in labels]
+
+    def settle(self, time_s: float) -> list[Trip]:
+        """Brings every island to an operating point. Gives the units and buses that this cost."""
+        trips: list[Trip] = []
+        while True:
+            known = len(trips)
+            for island in self.changed_islands():
+                outcome = self._operating_point(island)
+                if outcome == SOLVED:
+                    commit(self.state, island, self.by_current)
+                elif isinstance(outcome, Casualty):
+                    self.switch_off(outcome.node, VOLTAGE_COLLAPSE)
+                    trips += [
+                        Trip(time_s, id_, outcome.cause, outcome.voltage_pu, "pu")
+                        for id_ in self.bus_ids[outcome.node]
+                    ]
+                else:
+                    self.state.loads["cut"][island.loads] = self.state.loads["dropped"][island.loads] = 0
+            trips += self._unit_trips(time_s)
+            if len(trips) == known:
+                return trips
+
+    def switch_off(self, node: int, cause: int) -> None:
+        self.state.nodes["on"][node], self.state.nodes["off_cause"][node] = False, cause
+
+    def _operating_point(self, island: Island) -> int | Casualty:
+        start = Saved(self.state)
+        if operate(self.solver, self.state, island) == SOLVED:
+            return SOLVED
+        start.restore()
+        return Collapse(self.solver, self.factors, self.state, island).relieve()
+
+    def _unit_trips(self, time_s: float) -> list[Trip]:
+        units, trips = self.state.units, []
+        for k in np.flatnonzero(units["tripping"]).tolist():
+            units["tripping"][k], surplus_mw, id_ = (
+                False,
+                float(units["imbalance_mw"][k]),
+                self.grid.units.ids[k],
+            )
+            if surplus_mw == 0:
+                trips.append(Trip(time_s, id_, "dc_line_lost"))
+            else:
+                cause = "over_frequency" if surplus_mw > 0 else "under_frequency"
+                trips.append(Trip(time_s, id_, cause, abs(surplus_mw), "MW"))
+        return trips

@@ -1,0 +1,150 @@
+"""Kernels that factor the power-flow Jacobian in 2x2 blocks, and solve with the factors.
+
+The unknowns of a node are its angle and the logarithm of its voltage; its equations are P and Q. A block
+[[a, b], [c, d]] holds [[dP/dangle, dP/dlogV], [dQ/dangle, dQ/dlogV]]. A pair is stored as a complex number.
+"""
+
+import numpy as np
+
+from cascade.flow.jit import kernel
+from cascade.flow.pattern import Factors
+from cascade.flow.state import FREE, REFERENCE, Indices, Records
+
+_ONE = np.uint32(1)
+_SMALL_PIVOT = 1e-7
+
+
+@kernel
+def outdate(rows: Records, outdated: Records, node: int) -> None:
+    """A changed row changes only the rows on its path to the root of the elimination tree."""
+    while node >= 0:
+        outdated[node] = True
+        node = rows[node].parent
+
+
+@kernel
+def assemble(factors: Factors, nodes: Records, branches: Records) -> None:
+    """Sums the closed branches and the shunts into the admittance matrix."""
+    y = np.zeros(len(factors.y), np.complex128)
+    for i in range(len(nodes)):
+        y[factors.rows[i].y_diagonal] = nodes[i].shunt
+    for k in range(len(branches)):
+        branch = branches[k]
+        if branch.closed:
+            y[factors.branch_entry[k, 0]] += branch.y_ff
+            y[factors.branch_entry[k, 1]] += branch.y_ft
+            y[factors.branch_entry[k, 2]] += branch.y_tf
+            y[factors.branch_entry[k, 3]] += branch.y_tt
+    for i in range(len(nodes)):
+        changed = False
+        for entry in range(factors.rows[i].y_start, factors.rows[i].y_end):
+            changed |= factors.y[entry] != y[entry]
+            factors.y[entry] = y[entry]
+        if changed:
+            outdate(factors.rows, factors.outdated, np.int64(i))
+
+
+@kernel
+def factor(factors: Factors, members: Indices, everything: bool) -> None:
+    """Evaluates and eliminates the outdated rows of one island, or all of them, row by row.
+
+    With s = V_i conj(y_ij V_j), block (i, j) is [[Im s, Re s], [-Re s, Im s]], and the diagonal block
+    gains [[-Q_i, P_i], [P_i, Q_i]]. A held magnitude or angle makes its equation an identity.
+    """
+    rows, blocks, voltage, column = factors.rows, factors.blocks, factors.voltage, factors.column
+    for i in members:
+        if not (everything or factors.outdated[i]):
+            continue
+        factors.outdated[i] = False
+        row = rows[i]
+        for position in range(row.start, row.end):
+            block = blocks[position]
+            block.a = block.b = block.c = block.d = 0.0
+
+        has_p = 0.0 if factors.control[i] == REFERENCE else 1.0
+        has_q = 1.0 if factors.control[i] == FREE else 0.0
+        total, scale = 0j, 0.0
+        for entry in range(row.y_start, row.y_end):
+            s = voltage[i] * (factors.y[entry] * voltage[factors.y_column[entry]]).conjugate()
+            block = blocks[factors.y_block[entry]]
+            block.a, block.b, block.c, block.d = (
+                has_p * s.imag,
+                has_p * s.real,
+                -has_q * s.real,
+                has_q * s.imag,
+            )
+            total += s
+            scale += abs(s.imag)
+        pivot = blocks[row.diagonal]
+        pivot.a += 1 - has_p - has_p * total.imag
+        pivot.b += has_p * total.real
+        pivot.c += has_q * total.real
+        pivot.d += 1 - has_q + has_q * total.imag
+
+        update = np.uint64(row.first_update)
+        for position in range(row.start, row.diagonal):
+            a, b, c, d = blocks[position].a, blocks[position].b, blocks[position].c, blocks[position].d
+            first, end = rows[column[position]].diagonal + _ONE, rows[column[position]].end
+            if a == 0 and b == 0 and c == 0 and d == 0:  # another island's row, or a dead one
+                update += end - first
+                continue
+            for upper in range(first, end):
+                u, block = blocks[upper], blocks[factors.update[update]]
+                ua, ub, uc, ud = u.a, u.b, u.c, u.d
+                block.a, block.b = block.a - a * ua - b * uc, block.b - a * ub - b * ud
+                block.c, block.d = block.c - c * ua - d * uc, block.d - c * ub - d * ud
+                update += _ONE
+
+        # Rows are never exchanged. A vanishing pivot, as behind a series capacitor that cancels a
+        # line, is raised instead; the iteration on the true mismatch removes the error.
+        a, b, c, d = pivot.a, pivot.b, pivot.c, pivot.d
+        least = _SMALL_PIVOT * scale
+        if abs(a * d - b * c) <= least * has_p * (least if has_q else 1.0):
+            a, d = a + 2 * least, d + 2 * least * has_q
+        inverse = 1 / (a * d - b * c)
+        a, b, c, d = d * inverse, -b * inverse, -c * inverse, a * inverse
+        pivot.a, pivot.b, pivot.c, pivot.d = a, b, c, d
+        for position in range(row.diagonal + _ONE, row.end):
+            u = blocks[position]
+            u.a, u.b, u.c, u.d = a * u.a + b * u.c, a * u.b + b * u.d, c * u.a + d * u.c, c * u.b + d * u.d
+
+
+@kernel
+def substitute(factors: Factors, members: Indices) -> None:
+    """Solves J x = step in place, forward through L and back through U."""
+    rows, blocks, column, x = factors.rows, factors.blocks, factors.column, factors.step
+    for i in members:
+        p, q = x[i].real, x[i].imag
+        for position in range(rows[i].start, rows[i].diagonal):
+            block, known = blocks[position], x[column[position]]
+            p -= block.a * known.real + block.b * known.imag
+            q -= block.c * known.real + block.d * known.imag
+        pivot = blocks[rows[i].diagonal]
+        x[i] = complex(pivot.a * p + pivot.b * q, pivot.c * p + pivot.d * q)
+    for k in range(len(members) - 1, -1, -1):
+        i = members[k]
+        p, q = x[i].real, x[i].imag
+        for position in range(rows[i].diagonal + _ONE, rows[i].end):
+            block, known = blocks[position], x[column[position]]
+            p -= block.a * known.real + block.b * known.imag
+            q -= block.c * known.real + block.d * known.imag
+        x[i] = complex(p, q)
+
+
+@kernel
+def substitute_transposed(factors: Factors, members: Indices) -> None:
+    """Solves transpose(J) x = step in place."""
+    rows, blocks, column, x = factors.rows, factors.blocks, factors.column, factors.step
+    for i in members:
+        p, q = x[i].real, x[i].imag
+        for position in range(rows[i].diagonal + _ONE, rows[i].end):
+            block = blocks[position]
+            x[column[position]] -= complex(block.a * p + block.c * q, block.b * p + block.d * q)
+    for k in range(len(members) - 1, -1, -1):
+        i = members[k]
+        pivot = blocks[rows[i].diagonal]
+        p, q = pivot.a * x[i].real + pivot.c * x[i].imag, pivot.b * x[i].real + pivot.d * x[i].imag
+        x[i] = complex(p, q)
+        for position in range(rows[i].start, rows[i].diagonal):
+            block = blocks[position]
+            x[column[position]] -= complex(block.a * p + block.c * q, block.b * p + block.d * q)

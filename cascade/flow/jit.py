@@ -1,0 +1,30 @@
+"""The decorator of every numba kernel in the simulator."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
+
+import numba
+
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def _digest() -> str:
+    package = Path(__file__).parents[1]
+    paths = sorted([*package.glob("flow/*.py"), *package.glob("engine/*.py")])
+    sources = [text for text in map(Path.read_bytes, paths) if b"@kernel" in text or b"np.dtype(" in text]
+    return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
+
+
+_DIGEST = _digest()
+
+
+def kernel(function: F) -> F:
+    """Compiles on first use and caches on disk.
+
+    numba checks only a kernel's own file before it trusts its cache, and kernels here call kernels of
+    other files. The cache is found by qualified name, so that name carries a digest of all of them.
+    """
+    function.__qualname__ += f"_{_DIGEST}"
+    return numba.njit(cache=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)

@@ -1,0 +1,45 @@
+"""The DC approximation: starting angles, and the sensitivity of branch flows to injections."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from cascade.flow.state import DARK, State
+from cascade.grid.grid import Floats, Grid, Ints
+
+
+class LinearFlow:
+    """The closed branches as lossless susceptances, with each island's lowest node at angle 0."""
+
+    def __init__(self, grid: Grid, state: State) -> None:
+        branches, island = state.branches, state.nodes["island"]
+        count, size = len(branches), len(island)
+        impedance = grid.branches.impedance_pu
+        self._susceptance = branches["closed"] / np.copysign(np.abs(impedance), impedance.imag)
+        self._shift = np.angle(branches["tap"])
+        self._incidence = sparse.csr_matrix(
+            (
+                np.repeat([1.0, -1.0], count),
+                (np.tile(np.arange(count), 2), np.concatenate([branches["from_node"], branches["to_node"]])),
+            ),
+            shape=(count, size),
+        )
+        self._free = (island != DARK) & (island != np.arange(size))
+        keep = sparse.diags(self._free.astype(float))
+        laplacian = self._incidence.T @ sparse.diags(self._susceptance) @ self._incidence
+        # The small diagonal keeps the matrix regular where a capacitor cancels a reactance.
+        self._factors = splu(
+            (keep @ laplacian @ keep + sparse.diags(np.where(self._free, 1e-9, 1.0))).tocsc()
+        )
+
+    def angles(self, injection_pu: Floats) -> Floats:
+        shifted = injection_pu + self._incidence.T @ (self._susceptance * self._shift)
+        return self._factors.solve(shifted * self._free)
+
+    def flows_pu(self, injection_pu: Floats) -> Floats:
+        return self._susceptance * (self._incidence @ self.angles(injection_pu) - self._shift)
+
+    def transfer_factors(self, branches: Ints) -> Floats:
+        """For each of these branches, the change of its flow for a unit injected at each node."""
+        ends = self._incidence[branches].toarray() * self._susceptance[branches, None] * self._free
+        return self._factors.solve(ends.T).T

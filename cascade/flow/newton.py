@@ -1,0 +1,95 @@
+"""The compiled solver: Newton's method on one island, reusing the factors while they serve."""
+
+import math
+
+import numpy as np
+
+from cascade.flow.factor import factor, outdate, substitute
+from cascade.flow.jit import kernel
+from cascade.flow.pattern import Factors
+from cascade.flow.state import FREE, REFERENCE, Indices, Records
+
+TOLERANCE_PU = 1e-8
+_MAX_STEPS = 40
+_MAX_FACTORISATIONS = 12
+_GOOD_FALL = 0.1  # old factors are kept while the mismatch falls by this much a step
+
+
+@kernel
+def load(factors: Factors, nodes: Records, members: Indices) -> None:
+    """Takes over the island's voltages and controls."""
+    for i in members:
+        node = nodes[i]
+        factors.voltage[i] = node.voltage
+        if node.control != FREE:
+            factors.voltage[i] *= node.setpoint / math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+        if factors.control[i] != node.control:
+            factors.control[i] = node.control
+            outdate(factors.rows, factors.outdated, np.int64(i))
+
+
+@kernel
+def mismatch(factors: Factors, nodes: Records, members: Indices) -> float:
+    """Sets step = injection - V conj(Y V) for the equations that count; gives the largest, inf for NaN."""
+    rows, voltage, y, column = factors.rows, factors.voltage, factors.y, factors.y_column
+    largest = total = 0.0
+    for i in members:
+        current = 0j
+        for entry in range(rows[i].y_start, rows[i].y_end):
+            current += y[entry] * voltage[column[entry]]
+        power = factors.power[i] = voltage[i] * current.conjugate()
+        missing = nodes[i].injection - power
+        p = missing.real if factors.control[i] != REFERENCE else 0.0
+        q = missing.imag if factors.control[i] == FREE else 0.0
+        factors.step[i] = complex(p, q)
+        largest = max(largest, max(abs(p), abs(q)))
+        total += p + q
+    return largest if math.isfinite(total) else math.inf
+
+
+@kernel
+def advance(factors: Factors, members: Indices) -> None:
+    """V <- V (1 + dlogV) exp(j dangle). A small turn uses a rational form of modulus exactly 1."""
+    for i in members:
+        angle, growth = factors.step[i].real, 1 + factors.step[i].imag
+        if abs(angle) < 0.2:
+            t = angle * (0.5 + angle * angle / 24)  # tan(angle / 2)
+            growth /= 1 + t * t
+            turn = complex((1 - t * t) * growth, 2 * t * growth)
+        else:
+            turn = complex(math.cos(angle) * growth, math.sin(angle) * growth)
+        factors.last_voltage[i] = factors.voltage[i]
+        factors.voltage[i] *= turn
+
+
+@kernel
+def newton(factors: Factors, nodes: Records, members: Indices) -> bool:
+    """Solves one island from its present voltages. A failure leaves them as they were."""
+    load(factors, nodes, members)
+    error = mismatch(factors, nodes, members)
+    afresh, factorisations, setbacks = np.bool_(False), 0, 0
+    for _ in range(_MAX_STEPS):
+        if error < TOLERANCE_PU or factorisations > _MAX_FACTORISATIONS or setbacks > 1:
+            break
+        factor(factors, members, afresh)
+        factorisations += afresh
+        substitute(factors, members)
+        advance(factors, members)
+        before, error = error, mismatch(factors, nodes, members)
+        if error >= before:
+            if afresh:
+                setbacks += 1
+            else:  # the old factors misled: take the step back
+                for i in members:
+                    factors.voltage[i] = factors.last_voltage[i]
+                error = mismatch(factors, nodes, members)
+        afresh = not error <= _GOOD_FALL * before
+
+    solved = error < TOLERANCE_PU
+    for i in members:
+        factors.step[i] = 0  # other islands multiply these by zero, so they must stay finite
+        if solved:
+            nodes[i].voltage, nodes[i].computed = factors.voltage[i], factors.power[i]
+        else:
+            factors.voltage[i], factors.outdated[i] = nodes[i].voltage, True
+    return solved

@@ -1,0 +1,113 @@
+"""The symbolic factorisation: one sparsity pattern that serves every topology of a grid.
+
+An outage only zeroes entries, and a held voltage only turns a row into an identity row. So the fill of
+the intact grid is found once, and a factorisation is a fixed list of 2x2 block updates.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cascade.flow.state import State
+
+# Unsigned indices spare the kernels numba's test for negative ones.
+_INDEX = np.uint32
+
+ROW = np.dtype(
+    [
+        ("y_start", _INDEX),  # its entries in the admittance matrix
+        ("y_diagonal", _INDEX),
+        ("y_end", _INDEX),
+        ("start", _INDEX),  # its blocks in the factors
+        ("diagonal", _INDEX),
+        ("end", _INDEX),
+        ("first_update", _INDEX),
+        ("parent", "i4"),  # in the elimination tree; -1 at a root
+    ]
+)
+
+
+class Factors(NamedTuple):
+    """The admittance matrix and the block LU factors of the Jacobian, with the space to work in."""
+
+    rows: Any
+    y_column: Any
+    y_block: Any  # where each admittance entry stands in the factors
+    branch_entry: Any  # each branch's four admittance entries
+    column: Any
+    update: Any  # the block that each update of the factorisation lands on
+    y: Any
+    blocks: Any  # L left of the diagonal, the inverse pivot on it, unit U to its right
+    control: Any  # as it was when the row was factored
+    outdated: Any  # rows to factor again before the next step
+    voltage: Any
+    last_voltage: Any
+    power: Any
+    step: Any  # (P, Q) mismatch on entry to a substitution, (angle, log magnitude) after it
+
+    def arrays(self) -> list[Any]:
+        """What a solve leaves behind for the next."""
+        return [self.y, self.blocks, self.control, self.outdated]
+
+
+def analyse(state: State) -> Factors:
+    size = len(state.nodes)
+    one, other = (state.branches[end].astype(np.int64) for end in ("from_node", "to_node"))
+    diagonal = np.arange(size) * (size + 1)
+    branch_keys = np.column_stack(
+        [one * size + one, one * size + other, other * size + one, other * size + other]
+    )
+    y_keys = np.union1d(diagonal, branch_keys)
+    above, parent = _fill(size, one, other)
+    keys = np.unique(np.concatenate([diagonal, above, above % size * size + above // size]))
+
+    rows = np.zeros(size, ROW)
+    for prefix, sorted_keys in (("y_", y_keys), ("", keys)):
+        bounds = np.searchsorted(sorted_keys, np.arange(size + 1) * size)
+        rows[f"{prefix}start"], rows[f"{prefix}end"] = bounds[:-1], bounds[1:]
+        rows[f"{prefix}diagonal"] = np.searchsorted(sorted_keys, diagonal)
+    rows["parent"] = parent
+    update, rows["first_update"] = _updates(keys, rows)
+    return Factors(
+        rows=rows,
+        y_column=(y_keys % size).astype(_INDEX),
+        y_block=np.searchsorted(keys, y_keys).astype(_INDEX),
+        branch_entry=np.searchsorted(y_keys, branch_keys).astype(_INDEX),
+        column=(keys % size).astype(_INDEX),
+        update=update,
+        y=np.zeros(len(y_keys), complex),
+        blocks=np.zeros(len(keys), [("a", "f8"), ("b", "f8"), ("c", "f8"), ("d", "f8")]),
+        control=np.zeros(size, np.int8),
+        outdated=np.ones(size, bool),
+        voltage=np.zeros(size, complex),
+        last_voltage=np.zeros(size, complex),
+        power=np.zeros(size, complex),
+        step=np.zeros(size, complex),
+    )
+
+
+def _fill(size: int, one: Any, other: Any) -> tuple[Any, list[int]]:
+    """The entries above the diagonal after elimination, as row * size + column, and the elimination tree."""
+    later: list[set[int]] = [set() for _ in range(size)]
+    for low, high in zip(np.minimum(one, other).tolist(), np.maximum(one, other).tolist(), strict=True):
+        if low != high:
+            later[low].add(high)
+    parent = [-1] * size
+    for node, neighbours in enumerate(later):
+        if neighbours:
+            parent[node] = min(neighbours)
+            later[parent[node]] |= neighbours - {parent[node]}
+    keys = [node * size + column for node, neighbours in enumerate(later) for column in neighbours]
+    return np.array(keys, np.int64), parent
+
+
+def _updates(keys: Any, rows: Any) -> tuple[Any, Any]:
+    """For each L block (i, k) in turn and each U block (k, j), the position of block (i, j)."""
+    size = len(rows)
+    row, column = np.divmod(keys, size)
+    first = rows["diagonal"][column].astype(np.int64) + 1
+    count = np.where(column < row, rows["end"][column] - first, 0)
+    offset = np.cumsum(count) - count
+    upper = np.repeat(first - offset, count) + np.arange(count.sum())
+    update = np.searchsorted(keys, np.repeat(row, count) * size + column[upper])
+    return update.astype(_INDEX), offset[rows["start"]]

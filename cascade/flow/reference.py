@@ -1,0 +1,127 @@
+"""The pandapower solver: `pandapower.runpp` on the grid's own branches and shunts."""
+
+import copy
+import warnings
+from typing import Any
+
+import numpy as np
+
+from cascade.flow.newton import TOLERANCE_PU
+from cascade.flow.state import FREE, REFERENCE, Indices, Records
+from cascade.grid.grid import Bools, Complexes, Grid
+from cascade.grid.network import BRANCH_TABLES
+
+# pandapower compiles its own kernels anew in every process. That pays only after this many node-solves.
+_WORK_BEFORE_NUMBA = 50_000
+
+
+class BranchWriter:
+    """Writes branch states into a copy of a grid's net.
+
+    A branch whose admittance a FACTS device has changed is replaced by an `impedance` element,
+    which can hold any two-port.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self.net = copy.deepcopy(grid.net)
+        self._grid = grid
+        tables = np.array(grid.branches.table, dtype=str)
+        self._branches = {}
+        for table in BRANCH_TABLES:
+            members = np.flatnonzero(tables == table)
+            self._branches[table] = members[np.argsort(grid.branches.row[members])]
+        self._replaced = False
+
+    def write(self, closed: Bools, admittance: Complexes) -> None:
+        import pandapower
+
+        net, branches = self.net, self._grid.branches
+        changed = closed & (admittance != branches.admittance_pu).any(axis=1)
+        if self._replaced:
+            net.impedance = self._grid.net.impedance.copy()
+        for table, members in self._branches.items():
+            if len(members):
+                net[table]["in_service"] = (closed & ~changed)[members]
+        self._replaced = bool(changed.any())
+        for k in np.flatnonzero(changed):
+            y_ff, y_ft, y_tf, y_tt = admittance[k]
+            z_ft, z_tf, y_f, y_t = -1 / y_ft, -1 / y_tf, y_ff + y_ft, y_tt + y_tf
+            pandapower.create_impedance(
+                net, branches.from_bus[k], branches.to_bus[k], sn_mva=net.sn_mva, name=branches.ids[k],
+                rft_pu=z_ft.real, xft_pu=z_ft.imag, rtf_pu=z_tf.real, xtf_pu=z_tf.imag,
+                gf_pu=y_f.real, bf_pu=y_f.imag, gt_pu=y_t.real, bt_pu=y_t.imag,
+            )  # fmt: skip
+
+
+def admittances(branches: Records) -> Complexes:
+    return np.column_stack([branches[name] for name in ("y_ff", "y_ft", "y_tf", "y_tt")])
+
+
+class PandapowerSolver:
+    """Each node's net injection is one `sgen`, and a held voltage one `gen` that gives no active power."""
+
+    def __init__(self, grid: Grid) -> None:
+        import pandapower
+
+        self._writer = BranchWriter(grid)
+        self._grid = grid
+        self._work = 0
+        net = self._writer.net
+        for table in ("load", "sgen", "gen"):
+            net[table] = net[table].iloc[:0]
+        self._bus = np.unique(grid.buses.node, return_index=True)[1]
+        self._regulated = np.unique(grid.buses.node[grid.units.bus[grid.units.regulating]])
+        pandapower.create_sgens(net, self._bus, p_mw=0.0)
+        pandapower.create_gens(net, self._bus[self._regulated], p_mw=0.0)
+
+    def solve(self, nodes: Records, branches: Records, members: Indices) -> bool:
+        net, base = self._writer.net, self._grid.base_mva
+        inside = np.zeros(len(nodes), bool)
+        inside[members] = True
+        held = inside & (nodes["control"] != FREE)
+        self._writer.write(branches["closed"] & inside[branches["from_node"]], admittances(branches))
+        net.bus["in_service"] = inside[self._grid.buses.node]
+        net.sgen["p_mw"], net.sgen["q_mvar"] = nodes["injection"].real * base, nodes["injection"].imag * base
+        net.gen["in_service"] = held[self._regulated]
+        net.gen["slack"] = (held & (nodes["control"] == REFERENCE))[self._regulated]
+        net.gen["vm_pu"] = nodes["setpoint"][self._regulated]
+
+        # pandapower puts the reference at angle 0.
+        reference = nodes["voltage"][members[nodes["control"][members] == REFERENCE][0]]
+        turn = reference / abs(reference)
+        start = np.where(inside, nodes["voltage"] / turn, 1)[self._grid.buses.node]
+        self._work += len(members)
+        if not run_power_flow(net, start, numba=self._work > _WORK_BEFORE_NUMBA):
+            return False
+
+        result = net.res_bus[["vm_pu", "va_degree"]].to_numpy()[self._bus[members]]
+        generated = np.zeros(len(nodes), complex)
+        generated[self._regulated] = net.res_gen.p_mw.to_numpy() + 1j * net.res_gen.q_mvar.to_numpy()
+        computed = (nodes["injection"] + np.where(held, generated, 0) / base)[members]
+        if not (np.isfinite(result).all() and np.isfinite(computed).all()):
+            return False
+        nodes["voltage"][members] = result[:, 0] * np.exp(1j * np.radians(result[:, 1])) * turn
+        nodes["computed"][members] = computed
+        return True
+
+
+def run_power_flow(net: Any, start: Complexes, numba: bool) -> bool:
+    """Whether `pandapower.runpp` converges from these bus voltages."""
+    import pandapower
+
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.simplefilter("ignore")  # a singular Jacobian is an answer here
+        try:
+            pandapower.runpp(
+                net,
+                init_vm_pu=np.abs(start),
+                init_va_degree=np.degrees(np.angle(start)),
+                tolerance_mva=TOLERANCE_PU,  # compared with the per-unit mismatch, despite its name
+                max_iteration=15,
+                check_connectivity=False,
+                numba=numba,
+                lightsim2grid=False,
+            )
+        except pandapower.LoadflowNotConverged:
+            return False
+    return True
