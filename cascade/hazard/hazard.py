@@ -1,0 +1,154 @@
+"""One earthquake on one grid: its damage, sampled or in closed form, and what that puts out of service."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from cascade.grid.grid import Bools, Floats, Grid, Ints
+from cascade.hazard import hazus
+from cascade.hazard.assets import Assets, build_assets
+from cascade.hazard.notes import Notes
+from cascade.hazard.shaking import Shaking, build_shaking, check_complete
+from cascade.hazard.sites import Sites, build_sites
+from cascade.settings.quake import QuakeSettings, QuakeSource
+
+_LEVELS = np.arange(1, len(hazus.STATES))
+
+
+@dataclass(frozen=True, eq=False)
+class Damage:
+    """One outcome, with the random numbers behind it."""
+
+    pga_g: Floats  # by site
+    states: Ints  # by asset: an index into STATES
+    strength: Floats  # by asset, standard normal: it withstands median * exp(dispersion * strength)
+    delay: Floats | None  # by asset, standard normal: how slow its repair is; None for the mean time
+
+
+@dataclass(frozen=True, eq=False)
+class Outage:
+    """Rows of the assets, and of the grid's tables, that damage takes out of service."""
+
+    assets: Ints
+    buses: Ints
+    units: Ints  # those of damaged plants, whatever becomes of their buses
+
+
+@dataclass(frozen=True, eq=False)
+class OutageProbability:
+    """By asset, bus and unit. The buses of one site fail together, and so do the units of one plant."""
+
+    assets: Floats
+    buses: Floats
+    units: Floats  # that its plant is out, whatever becomes of its bus
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Hazard:
+    """Holds no grid and no large matrix, so it is cheap to send to a worker."""
+
+    sites: Sites
+    assets: Assets
+    shaking: Shaking
+    warnings: tuple[str, ...]
+    assumptions: tuple[str, ...]
+
+    @property
+    def bus_pga_g(self) -> Floats:
+        """The median PGA by bus."""
+        return self.shaking.median_g[self.sites.of_bus]
+
+    def scenario(self) -> Damage:
+        """The deterministic case: the median PGA, and the worst state whose median it reaches."""
+        pga_g, strength = self.shaking.median_g, np.zeros(len(self.assets))
+        return Damage(pga_g, self._states(pga_g, strength, self.assets.anchored), strength, None)
+
+    def sample(self, rng: np.random.Generator) -> Damage:
+        """One random field and its damage. The count of numbers drawn depends on the assets alone."""
+        pga_g = self.shaking.sample_g(rng)
+        strength, delay = rng.standard_normal((2, len(self.assets)))
+        return Damage(pga_g, self._states(pga_g, strength, self.assets.anchored), strength, delay)
+
+    def with_anchoring(self, damage: Damage, assets: int | Sequence[int] | Ints) -> Damage:
+        """The same outcome, had these assets (rows) been anchored. All others keep their states."""
+        rows = np.atleast_1d(np.asarray(assets, int))
+        states = damage.states.copy()
+        states[rows] = self._states(damage.pga_g, damage.strength, np.ones(len(states), bool), rows)
+        return replace(damage, states=states)
+
+    def outage(self, states: Ints) -> Outage:
+        """What these damage states, one for each asset, put out of service."""
+        out = states >= self.assets.out_at
+        return Outage(*(np.flatnonzero(flags) for flags in self._by_element(out)))
+
+    def outage_probability(self, *, pga_g: Floats | None = None) -> OutageProbability:
+        """In closed form: over all fields, or given the PGA by site, when the assets fail independently."""
+        by_state = np.pad(self.exceedance(pga_g=pga_g), ((0, 0), (1, 1)), constant_values=((0, 0), (1, 0)))
+        return OutageProbability(*self._by_element(by_state[np.arange(len(by_state)), self.assets.out_at]))
+
+    def exceedance(self, *, pga_g: Floats | None = None) -> Floats:
+        """By asset, the probability on each curve from slight to complete.
+
+        Given the PGA by site, it is Chang and Wu's equation 7. Over all fields the variances add:
+        Phi(ln(median PGA / median) / sqrt(dispersion^2 + tau^2 + phi^2)).
+        """
+        assets, shaking = self.assets, self.shaking
+        median_g, beta = assets.curves[np.arange(len(assets)), assets.anchored.astype(int)].swapaxes(0, 1)
+        if pga_g is None:
+            pga_g, beta = (
+                shaking.median_g,
+                np.hypot(beta, np.hypot(shaking.tau, shaking.phi)[assets.site, None]),
+            )
+        with np.errstate(divide="ignore"):
+            return ndtr(np.log(pga_g[assets.site, None] / median_g) / beta)
+
+    def repair_days(self, states: Ints, *, delay: Floats | None = None) -> Floats:
+        """By asset, the Hazus time to repair these states: the mean, or with a `Damage.delay` a draw.
+
+        A draw is lognormal with the mean and deviation of Hazus, whose normal curve has negative times.
+        """
+        mean, deviation = self._repair_days[np.arange(len(states)), :, states].T
+        if delay is None:
+            return mean
+        variance = np.log1p((deviation / np.where(mean > 0, mean, 1)) ** 2)
+        return mean * np.exp(np.sqrt(variance) * delay - variance / 2)
+
+    @cached_property
+    def _repair_days(self) -> Floats:
+        return np.array([hazus.REPAIR_DAYS[kind] for kind in self.assets.kinds])
+
+    def _states(self, pga_g: Floats, strength: Floats, anchored: Bools, rows: Ints | None = None) -> Ints:
+        """Curves of unlike dispersion cross in their tails. There, that of the outage state prevails."""
+        assets = self.assets
+        rows = np.arange(len(assets)) if rows is None else rows
+        median_g, beta = assets.curves[rows, anchored[rows].astype(int)].swapaxes(0, 1)
+        reached = pga_g[assets.site[rows], None] >= median_g * np.exp(beta * strength[rows, None])
+        out_at = assets.out_at[rows, None]
+        is_out = (reached & (out_at == _LEVELS)).any(axis=1, keepdims=True)
+        return (_LEVELS * (reached & (is_out | (out_at > _LEVELS)))).max(axis=1)
+
+    def _by_element(self, by_asset: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        padded = np.pad(by_asset, (0, 1))  # the row -1, of no asset, is zero
+        return by_asset, padded[self.assets.of_bus], padded[self.assets.of_unit]
+
+    def __repr__(self) -> str:
+        peak_g = self.shaking.median_g.max()
+        return (
+            f"<Hazard: {len(self.sites)} sites, {len(self.assets)} assets, median PGA up to {peak_g:.2g} g>"
+        )
+
+
+def build_hazard(grid: Grid, settings: QuakeSettings, *, source: QuakeSource | None = None) -> Hazard:
+    """The hazard of `source`, by default that of the settings. Every source has the same assets."""
+    source = source or settings.source
+    check_complete(source)
+    notes = Notes()
+    sites = build_sites(grid, settings, notes)
+    shaking = build_shaking(grid, sites, source, settings, notes)
+    assets = build_assets(grid, sites, settings, notes)
+    return Hazard(sites, assets, shaking, tuple(notes.warnings), tuple(notes.assumptions))
