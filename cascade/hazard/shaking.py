@@ -1,6 +1,6 @@
 """The distribution of PGA at the sites, from an attenuation law or a ShakeMap."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -143,7 +143,9 @@ class _Builder:
             )
             return None
         event = source.model_copy(update={"magnitude": chart.magnitude, "epicenter": chart.epicenter})
-        motion = self.from_law(event, outside)
+        assumed: list[str] = []
+        motion = replace(self, notes=Notes(self.notes.warnings, assumed)).from_law(event, outside)
+        self.notes.assumptions.extend(f"{text.removesuffix('.')} (outside the ShakeMap)." for text in assumed)
         self.notes.warnings.append(
             f"Buses outside the ShakeMap ({count}) take the {self.settings.attenuation} law at the map's "
             f"magnitude and epicentre, which gives them up to {motion.median_g[outside].max():.2g} g: {ids}."
