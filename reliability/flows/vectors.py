@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 
 from reliability.errors import ReliabilityError, TooLargeError
-from reliability.flows.checks import FINITE, number
+from reliability.flows.checks import FINITE, number, require_graph
 from reliability.flows.exploration import TOLERANCE
 from reliability.flows.network import Edge, Network, read_network
 from reliability.probability import Probability
@@ -39,7 +39,7 @@ def _too_large(cause: str) -> TooLargeError:
 
 def minimal_paths(graph: nx.Graph, source: Hashable, sink: Hashable) -> list[tuple[Edge, ...]]:
     """Every path without a repeated node, as its edges. Parallel circuits are one edge."""
-    network = read_network(graph, {source: math.inf}, {sink: math.inf}, None)
+    network = _structure(graph, source, sink, capacity=1.0)
     return [tuple(network.edges[e] for e in path) for path in _paths(network, *_terminals(network))]
 
 
@@ -47,12 +47,23 @@ def minimal_vectors(
     graph: nx.Graph, source: Hashable, sink: Hashable, demand: float
 ) -> list[dict[Edge, float]]:
     """The least capacities of the edges that carry `demand` (section 3.2)."""
-    network = read_network(graph, {source: math.inf}, {sink: math.inf}, 0.0)
+    network = _structure(graph, source, sink)
     vectors = _vectors(network, number(demand, "demand", most=FINITE))
     return [
         {edge: float(network.capacity[network.first[e] + vector[e]]) for e, edge in enumerate(network.edges)}
-        for vector in _minimal((v[: len(network.edges)] for v in vectors), _Guard("comparing the vectors"))
+        for vector in vectors
     ]
+
+
+def _structure(graph: nx.Graph, source: Hashable, sink: Hashable, **fixed: float) -> Network:
+    """The network in which every circuit can fail and no node can, whatever their reliabilities."""
+    require_graph(graph)
+    bare = nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()
+    bare.add_nodes_from(graph)
+    for u, v, data in graph.edges(data=True):
+        given = {"capacity": data["capacity"]} if "capacity" in data else {}
+        bare.add_edge(u, v, reliability=0.5, **(given | fixed))
+    return read_network(bare, [source], [sink], 0.0)
 
 
 def rsdp_reliability(network: Network, demand: float) -> Probability:

@@ -14,6 +14,7 @@ from reliability.probability import Probability
 
 SAMPLES = 30_000  # by default, if SAMPLE_WORK allows
 SAMPLE_WORK = 150_000_000  # samples times components
+FAILURE_WORK = 50  # drawing a failure costs as much as checking this many components
 MAX_SINGLE_FAILURES = 12_000  # summing them takes work in proportion to the square
 BATCH = 4_000_000  # failures held in memory at once
 
@@ -47,7 +48,7 @@ def sampled_levels(system: System, samples: int | None, seed: int) -> tuple[list
     weights = np.cumsum(first_fails * np.concatenate([[0.0], odds])[:-1] if singles else first_fails)
     undecided = weights[-1] if len(weights) else 0.0
     if samples is None:
-        samples = max(200, min(SAMPLES, SAMPLE_WORK // (len(system.up) + 1)))
+        samples = max(200, min(SAMPLES, int(SAMPLE_WORK / (len(system.up) + FAILURE_WORK * hazard[-1] + 1))))
     trials = samples if undecided else 0
 
     rng, hits = np.random.default_rng(seed), np.zeros(5, np.int64)

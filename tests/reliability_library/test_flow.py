@@ -312,6 +312,13 @@ def test_the_bridge_has_four_minimal_paths():
     assert sorted("".join(v for _, v in path) for path in paths) == ["abt", "at", "bat", "bt"]
 
 
+def test_paths_and_vectors_need_no_reliabilities():
+    assert flows.minimal_paths(nx.path_graph(3), 0, 2) == [((0, 1), (1, 2))]
+    graph = nx.MultiGraph()
+    graph.add_edges_from([(0, 1)] * 3 + [(1, 2)] * 2, capacity=0.4)
+    assert flows.minimal_vectors(graph, 0, 2, 0.5) == [{(0, 1): 0.8, (1, 2): 0.8}]
+
+
 def test_ranking_ignores_given_correlations_and_leaves_the_graph_alone():
     graph, _ = bridge(0.9)
     ranked = flows.correlation_ranking(graph, "s", "t", 5)
