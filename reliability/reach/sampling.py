@@ -4,12 +4,10 @@ Each node is decomposed, and only its undecided states are sampled. Its unreliab
 cut + undecided x share, where the share is a plain binomial proportion with an exact interval.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
-from scipy.special import betaincinv
+from scipy.special import betaincinv, rel_entr
 
 from reliability.probability import Probability
 from reliability.reach.decomposer import Decomposer
@@ -25,6 +23,17 @@ def proportion(hits: np.ndarray, samples: np.ndarray | int) -> np.ndarray:
     start = np.where(hits > 0, betaincinv(np.maximum(hits, 1), misses + 1, 0.025), 0.0)
     end = np.where(misses > 0, betaincinv(hits + 1, np.maximum(misses, 1), 0.975), 1.0)
     return np.array([start, hits / np.maximum(samples, 1), end])
+
+
+def mean_interval(mean: np.ndarray, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """An interval of at least 95% for the mean of any variable from 0 to 1, by Chernoff's bound."""
+    mean = np.clip(mean, 0, 1)
+    inside, outside = np.array([mean, mean]), np.array([0 * mean, 0 * mean + 1])
+    for _ in range(50):
+        middle = (inside + outside) / 2
+        likely = samples * (rel_entr(mean, middle) + rel_entr(1 - mean, 1 - middle)) <= np.log(40)
+        inside, outside = np.where(likely, middle, inside), np.where(likely, outside, middle)
+    return outside[0], outside[1]
 
 
 def from_unreliability(column: list[float], exact: bool, sampled: bool) -> Probability:
@@ -141,17 +150,19 @@ def _first_misses(decomposer: Decomposer, order: list[int], counts: np.ndarray) 
         decomposer.arcs.is_source[order] = np.arange(len(order)) < turn
         decomposer.run(order[turn])
         boxes = np.setdiff1d(np.arange(decomposer.count), decomposer.having(SPLIT))
-        for box in decomposer.choose(boxes, counts[turn]):
-            up = decomposer.rng.random(len(network.tail)) >= network.link_down
+        up = decomposer.rng.random((counts[turn], len(network.tail))) >= network.link_down
+        for row, box in enumerate(decomposer.choose(boxes, counts[turn])):
             for component, state in decomposer.fixed(box):
-                up[component - len(order)] = state != DOWN
-            label = pieces(replace(network, tail=network.tail[up], head=network.head[up]))[order]
-            hits += int(np.argmax(label != label[0]) == turn)
+                up[row, component - len(order)] = state != DOWN
+        label = pieces(network, up)[:, order]
+        hits += int((np.argmax(label != label[:, :1], axis=1) == turn).sum())
     return hits
 
 
-def pieces(network: Network) -> np.ndarray:
-    """A label for each node, the same within each connected piece."""
-    ends = network.tail.astype(np.int32), network.head.astype(np.int32)
-    matrix = coo_array((np.ones(len(network.tail)), ends), shape=(len(network.nodes),) * 2)
-    return connected_components(matrix, directed=False)[1]
+def pieces(network: Network, link_up: np.ndarray) -> np.ndarray:
+    """For each row of link states, a label for each node. A label is one connected piece of one row."""
+    nodes, rows = len(network.nodes), len(link_up)
+    row, link = np.nonzero(link_up)
+    ends = tuple((row * nodes + end[link]).astype(np.int32) for end in (network.tail, network.head))
+    matrix = coo_array((np.ones(len(link)), ends), shape=(rows * nodes,) * 2)
+    return connected_components(matrix, directed=False)[1].reshape(rows, nodes)
