@@ -24,9 +24,7 @@ def operating_point(network: Network) -> Grid:
     grid, state = network.grid, network.state
     islands = network.changed_islands()
     if not islands:
-        raise InputError(
-            f"{grid.name} has no generator in service that holds a voltage, so it cannot be energised."
-        )
+        raise InputError(f"{grid.name} has no generator in service that holds a voltage, so it cannot be energised.")
     grid = _without_dark_parts(network)
     warnings: list[str] = []
     for island in islands:
@@ -47,9 +45,7 @@ def with_dispatch(grid: Grid, network: Network) -> Grid:
         "reactive limits were widened, as the base case has no solution within them": held
         & ((q > given.max_q_mvar + _SLACK_MW) | (q < given.min_q_mvar - _SLACK_MW)),
     }
-    warnings = [
-        f"Units whose {what}: {named(given.ids, which)}." for what, which in beyond.items() if which.any()
-    ]
+    warnings = [f"Units whose {what}: {named(given.ids, which)}." for what, which in beyond.items() if which.any()]
     prepared = replace(
         given,
         p_mw=p,
@@ -75,9 +71,7 @@ def _without_dark_parts(network: Network) -> Grid:
             f"and their {load_mw:.1f} MW of load is left out of the demand."
         )
     if (stopped := state.units["tripping"]).any():
-        warnings.append(
-            f"DC terminals whose other end is dead are out of service: {named(grid.units.ids, stopped)}."
-        )
+        warnings.append(f"DC terminals whose other end is dead are out of service: {named(grid.units.ids, stopped)}.")
         state.units["tripping"] = False
     if (count := len(np.unique(state.nodes["island"][grid.buses.node][lit]))) > 1:
         warnings.append(f"The grid starts as {count} separate islands.")
@@ -107,9 +101,7 @@ class _IslandSearch:
     def solve(self) -> list[str]:
         scheduled = self.given["scheduled_mw"].copy()
         scheduled[self.lead] += (self.load_mw - scheduled.sum()) / self.lead.sum()
-        reason = (
-            "it has no slack unit in service" if not self.has_slack else "its power flow does not converge"
-        )
+        reason = "it has no slack unit in service" if not self.has_slack else "its power flow does not converge"
         if self.has_slack and self._from_cold(scheduled, shared=False):
             self._within_reactive_limits()
             scheduled = self.state.units["p_mw"][self.own]
@@ -160,9 +152,7 @@ class _IslandSearch:
         size = np.maximum(units["size_mw"], 1e-6)
         output += (self.load_mw - output.sum()) * size / size.sum()
         count = len(self.state.nodes)
-        injection = np.bincount(units["node"], output, count) - np.bincount(
-            loads["node"], loads["demand"].real, count
-        )
+        injection = np.bincount(units["node"], output, count) - np.bincount(loads["node"], loads["demand"].real, count)
         angles = LinearFlow(self.network.grid, self.state).angles(injection / self.state.base_mva)
         return units["setpoint"][units["regulating"]].mean() * np.exp(1j * angles[self.island.nodes])
 
@@ -173,9 +163,7 @@ class _IslandSearch:
             before = Saved(self.state)
             status = follow(self.network.solver, self.state, self.island, _FINE).status
             imbalance = units["imbalance_mw"][own] * units["tripping"][own]
-            short_mw = (loads["dropped"] * loads["drawn"].real)[self.island.loads].sum() - min(
-                imbalance.min(), 0
-            )
+            short_mw = (loads["dropped"] * loads["drawn"].real)[self.island.loads].sum() - min(imbalance.min(), 0)
             if short_mw == 0 and not imbalance.any():
                 return status == SOLVED
             before.restore()
@@ -202,9 +190,7 @@ class _IslandSearch:
         at, held, base = self.given["node"], self.given["regulating"], self.state.base_mva
         nodes, count = self.state.nodes, len(self.state.nodes)
         needed = (nodes["computed"].imag - nodes["fixed_q"]) * base
-        low, high = (
-            np.bincount(at, self.given[limit] * held, count) for limit in ("min_q_mvar", "max_q_mvar")
-        )
+        low, high = (np.bincount(at, self.given[limit] * held, count) for limit in ("min_q_mvar", "max_q_mvar"))
         sharing = np.maximum(np.bincount(at, held, count), 1)
         units["min_q_mvar"][own] = self.given["min_q_mvar"] + (np.minimum(needed - low, 0) / sharing)[at]
         units["max_q_mvar"][own] = self.given["max_q_mvar"] + (np.maximum(needed - high, 0) / sharing)[at]

@@ -7,16 +7,47 @@ import numpy as np
 from cascade.base.dispatch import operating_point, with_dispatch
 from cascade.base.ratings import flows_mva, given_ratings, with_ratings
 from cascade.base.redispatch import relieve_overloads
+from cascade.engine.nets import phase_net
+from cascade.engine.phases import Snapshot
 from cascade.engine.relays import voltage_limits
 from cascade.engine.settle import Network
 from cascade.engine.simulator import network_at_base
+from cascade.flow.reference import run_power_flow
 from cascade.grid.grid import Floats, Grid
 from cascade.grid.ids import named
 from cascade.settings import Settings
 
+_AGREEMENT_PU = 1e-5
+
 
 def prepare(grid: Grid, settings: Settings) -> Grid:
-    """The grid at an operating point, with a rating on every branch."""
+    """The grid at an operating point that pandapower confirms, with a rating on every branch."""
+    if not grid.unmodelled:
+        prepared = _prepared(grid, settings)
+        if _pandapower_agrees(prepared, settings):
+            return prepared
+    kinds = grid.unmodelled or ("something in its base case",)
+    note = f"The compiled solver does not model {' and '.join(kinds)}, so pandapower solves this grid."
+    return _prepared(replace(grid, unmodelled=kinds, warnings=(*grid.warnings, note)), settings)
+
+
+def _pandapower_agrees(grid: Grid, settings: Settings) -> bool:
+    network = network_at_base(grid, settings, "compiled")
+    network.settle(0.0)
+    net = phase_net(grid, Snapshot.of(network.state, grid.branches.admittance_pu))
+    net.user_pf_options = {}
+    ours = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).fillna(1).to_numpy()
+    if not run_power_flow(net, ours, numba=False):
+        return False
+    theirs = net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))
+    q_error = (net.res_gen.q_mvar - network.state.units["q_mvar"][grid.units.of_table("gen")]).groupby(
+        grid.buses.node[net.gen.bus]
+    )
+    same_voltages = np.abs(ours - theirs.to_numpy())[grid.buses.in_service].max() < _AGREEMENT_PU
+    return bool(same_voltages and q_error.sum().abs().max() < 100 * _AGREEMENT_PU * grid.base_mva)
+
+
+def _prepared(grid: Grid, settings: Settings) -> Grid:
     solver = "pandapower" if grid.unmodelled else "compiled"
     network = Network(grid, solver, settings.protection.loading == "current")
     grid = operating_point(network)

@@ -21,9 +21,7 @@ def flows_mva(network: Network) -> Floats:
     branches, magnitude = network.state.branches, np.abs(network.state.nodes["voltage"])
     ends = []
     for end in ("from", "to"):
-        scale = (
-            np.where(branches["closed"], magnitude[branches[f"{end}_node"]], 1) if network.by_current else 1
-        )
+        scale = np.where(branches["closed"], magnitude[branches[f"{end}_node"]], 1) if network.by_current else 1
         ends.append(np.abs(branches[f"{end}_mva"]) / scale)
     return np.maximum(*ends)
 
@@ -41,9 +39,9 @@ def given_ratings(grid: Grid, settings: Settings, flow: Floats) -> tuple[Floats,
         )
     rating = np.where(np.isnan(chosen), a, chosen)
 
-    # Dozens of transformers at one round figure, and a tenth of them above it, were never rated.
+    # Dozens of transformers at one round figure, and one in twenty above it, were never rated.
     filler = branches.is_transformer & np.isclose(rating, _FILLER_MVA)
-    if filler.sum() >= 20 and (flow[filler] > _FILLER_MVA).mean() >= 0.1:
+    if filler.sum() >= 20 and (flow[filler] > _FILLER_MVA).mean() >= 0.05:
         warnings.append(
             f"The 100 MVA of {filler.sum()} transformers is taken as a filler: {named(grid.branches.ids, filler)}."
         )
@@ -64,9 +62,7 @@ def with_ratings(grid: Grid, settings: Settings, given: Floats, flow: Floats) ->
         if base.overloads != "trip":
             rating = np.where(overloaded, flow * (1 + base.headroom), rating)
             outcome = f"had their rating raised to {100 * (1 + base.headroom):g}% of their flow"
-        warnings.append(
-            f"Branches overloaded from the start {outcome}: {named(grid.branches.ids, overloaded)}."
-        )
+        warnings.append(f"Branches overloaded from the start {outcome}: {named(grid.branches.ids, overloaded)}.")
 
     if base.ratings != "margin":
         worst = _SECURE_MARGIN * np.maximum(flow, worst_flows_mva(grid, settings))
@@ -80,9 +76,7 @@ def with_ratings(grid: Grid, settings: Settings, given: Floats, flow: Floats) ->
             f"{assumed.sum()} of {live.sum()} branches have no real rating. It is assumed to be {rule}, "
             f"and at least {floor:.4g} MVA: {named(grid.branches.ids, assumed)}."
         )
-    return replace(
-        grid, branches=replace(grid.branches, rating_mva=rating), warnings=(*grid.warnings, *warnings)
-    )
+    return replace(grid, branches=replace(grid.branches, rating_mva=rating), warnings=(*grid.warnings, *warnings))
 
 
 def worst_flows_mva(grid: Grid, settings: Settings) -> Floats:

@@ -17,16 +17,12 @@ _OVERLOAD_COST = 100.0  # of one MW left over a rating, against one MW moved
 _MOST_BRANCHES = 300  # the worst this many join the program in a round
 
 
-def _least_change(
-    units: Records, output_mw: Floats, effect: Floats, flow_mw: Floats, limit_mw: Floats
-) -> Floats:
+def _least_change(units: Records, output_mw: Floats, effect: Floats, flow_mw: Floats, limit_mw: Floats) -> Floats:
     """Minimises sum |change|, with sum(change) = 0 and |flow + effect change| <= limit where that can be met."""
     count, rows = len(output_mw), len(flow_mw)
     effect = sparse.csr_matrix(np.where(np.abs(effect) > 1e-5, effect, 0))
     over = -sparse.identity(rows)
-    room = np.concatenate(
-        [units["ceiling_mw"] - output_mw, output_mw - units["floor_mw"], np.full(rows, np.inf)]
-    )
+    room = np.concatenate([units["ceiling_mw"] - output_mw, output_mw - units["floor_mw"], np.full(rows, np.inf)])
     program = linprog(
         c=np.concatenate([np.ones(2 * count), np.full(rows, _OVERLOAD_COST)]),
         A_ub=sparse.bmat([[effect, -effect, over], [-effect, effect, over]]),
@@ -97,9 +93,7 @@ def linear_dispatch(network: Network, island: Island) -> Floats:
     output += missing * room / max(room.sum(), abs(missing), 1e-9)
 
     stable = state.base_mva * np.radians(30) / np.abs(grid.branches.impedance_pu)
-    limit = np.fmin(np.where(grid.branches.rate_a_mva > 0, grid.branches.rate_a_mva, np.nan), stable)[
-        island.branches
-    ]
+    limit = np.fmin(np.where(grid.branches.rate_a_mva > 0, grid.branches.rate_a_mva, np.nan), stable)[island.branches]
     demand, watched = np.bincount(loads["node"], loads["demand"].real, count), np.zeros(0, int)
     for _ in range(_ROUNDS):
         injection = (np.bincount(units["node"], output, count) - demand) / state.base_mva

@@ -46,9 +46,7 @@ class Collapse:
         self._load_nodes, self._unit_nodes = loads["node"], units["node"]
         self._served, self._ceiling_mw = loads["served"], units["ceiling_mw"]
         self._output_mw = np.minimum(np.maximum(units["p_mw"], units["floor_mw"]), self._ceiling_mw)
-        self._room_mw = np.maximum(
-            self._output_mw - np.maximum(units["floor_mw"], 0) * units["regulating"], 0
-        )
+        self._room_mw = np.maximum(self._output_mw - np.maximum(units["floor_mw"], 0) * units["regulating"], 0)
         self._cut, self._curtailed_mw = np.zeros(len(loads)), np.zeros(len(units))
 
     def relieve(self) -> int | Casualty:
@@ -77,7 +75,7 @@ class Collapse:
             self._apply(1.0)
         voltage_pu = float(abs(self.state.nodes["voltage"][node]))
         start.restore()
-        return Casualty(node, "over_voltage" if status == EXCESS_OF_VARS else "voltage_collapse", voltage_pu)
+        return Casualty(node, "reactive_surplus" if status == EXCESS_OF_VARS else "voltage_collapse", voltage_pu)
 
     def _deepest_sag(self) -> tuple[int, float]:
         members, nodes = self.island.nodes, self.state.nodes
@@ -113,9 +111,7 @@ class Collapse:
         at_loads, at_units = weakness.influence[self._load_nodes], weakness.influence[self._unit_nodes].real
         # A change is balanced by the units, or by less under-frequency shedding if they are exhausted.
         dropped_mw = loads["dropped"] * loads["drawn"].real
-        weight, at = (
-            (dropped_mw, at_loads.real) if dropped_mw.any() else (units["size_mw"] * units["on"], at_units)
-        )
+        weight, at = (dropped_mw, at_loads.real) if dropped_mw.any() else (units["size_mw"] * units["on"], at_units)
         mean = weight @ at / max(weight.sum(), 1e-9)
 
         load_mw = np.maximum(loads["drawn"].real, 1e-3 * np.abs(loads["drawn"].imag) + 1e-12)
@@ -125,9 +121,7 @@ class Collapse:
             [load_mw * (self._served - self._cut), (self._room_mw - self._curtailed_mw) * units["on"]]
         )
         useful = (help_per_mw > _USEFUL * np.abs(weakness.influence).max()) & (available_mw > 1e-9)
-        taken_mw = _cheapest(
-            help_per_mw, available_mw * useful, weakness.excess * overshoot * self.state.base_mva
-        )
+        taken_mw = _cheapest(help_per_mw, available_mw * useful, weakness.excess * overshoot * self.state.base_mva)
         self._cut += taken_mw[: len(loads)] / load_mw
         self._curtailed_mw += taken_mw[len(loads) :]
         return bool(taken_mw.any())

@@ -12,7 +12,7 @@ from cascade.flow.state import UNDER_FREQUENCY, VOLTAGE_COLLAPSE, Island, State
 SOLVED, NO_SOLUTION, NO_GENERATOR, SHORT_OF_VARS, EXCESS_OF_VARS = range(5)
 
 _MAX_ROUNDS = 60
-_LOWEST_PU, _HIGHEST_PU = 0.5, 2.0
+_LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
 
 
 def operate(solver: Solver, state: State, island: Island, residual_share: float = 0.0) -> int:
@@ -61,9 +61,7 @@ def begin(state: State, island: Island) -> float:
         branch = state.branches[k]
         one, other = nodes[branch.from_node], nodes[branch.to_node]
         one.computed += one.voltage * (branch.y_ff * one.voltage + branch.y_ft * other.voltage).conjugate()
-        other.computed += (
-            other.voltage * (branch.y_tf * one.voltage + branch.y_tt * other.voltage).conjugate()
-        )
+        other.computed += other.voltage * (branch.y_tf * one.voltage + branch.y_tt * other.voltage).conjugate()
     _follow_voltage(state, island)
     losses = 0.0
     for i in island.nodes:
@@ -93,12 +91,11 @@ def _is_sound(state: State, island: Island) -> bool:
     nodes, sound = state.nodes, True
     for i in island.nodes:
         square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
-        sound &= (square > _LOWEST_PU**2) & (square < _HIGHEST_PU**2)
+        sound &= (square > max(nodes[i].floor_pu * 2 / 3, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
     for k in island.branches:
         branch = state.branches[k]
-        sound &= (
-            nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
-        ).real > 0
+        across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
+        sound &= (across.real > 0) | (not branch.acute)
     return sound
 
 
@@ -120,9 +117,7 @@ def commit(state: State, island: Island, by_current: bool) -> None:
         to_current = (branch.y_tf * one + branch.y_tt * other) * state.base_mva
         branch.from_mva, branch.to_mva = one * from_current.conjugate(), other * to_current.conjugate()
         near, far = (from_current, to_current) if by_current else (branch.from_mva, branch.to_mva)
-        branch.loading = (
-            math.sqrt(max(near.real**2 + near.imag**2, far.real**2 + far.imag**2)) / branch.rating_mva
-        )
+        branch.loading = math.sqrt(max(near.real**2 + near.imag**2, far.real**2 + far.imag**2)) / branch.rating_mva
     share_reactive(state, island)
     for i in island.nodes:
         nodes[i].stale = False

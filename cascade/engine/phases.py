@@ -30,6 +30,7 @@ class Phase(NamedTuple):
     demand_mw: float
     served_mw: float
     lost_by_cause_mw: tuple[float, ...]  # in the order of LOSS_CAUSES
+    actions: tuple[str, ...] = ()  # changes that are no trips, in words
     detail: Any = None  # whatever the run was asked to keep of the state
 
     @property

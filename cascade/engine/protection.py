@@ -25,9 +25,7 @@ class Switchyard(Protocol):
     stream: list[int]
 
     def open_branch(self, branch: int, cause: str, loading: float | None = None) -> None: ...
-    def open_node(
-        self, node: int, cause: str, loss: int, reading: float | None = None, unit: str = ""
-    ) -> None: ...
+    def open_node(self, node: int, cause: str, loss: int, reading: float | None = None, unit: str = "") -> None: ...
     def changed(self, *nodes: int) -> None: ...
 
 
@@ -58,9 +56,7 @@ def _act(sim: Switchyard, kind: int, element: int, reading: float) -> None:
         _shed_step(sim.network.state, element, sim.settings.voltage.shed_step)
         sim.changed(element)
     else:
-        sim.open_node(
-            element, "over_voltage" if kind == HIGH_VOLTAGE else "under_voltage", BUS_TRIP, reading, "pu"
-        )
+        sim.open_node(element, "over_voltage" if kind == HIGH_VOLTAGE else "under_voltage", BUS_TRIP, reading, "pu")
 
 
 def _shed_step(state: State, node: int, step: float) -> None:

@@ -83,9 +83,7 @@ def throughput_mva(state: State) -> Floats:
 
 
 @kernel
-def arm(
-    state: State, relays: Records, elapsed_s: float, alpha: float, reset_s: float, step_s: float
-) -> float:
+def arm(state: State, relays: Records, elapsed_s: float, alpha: float, reset_s: float, step_s: float) -> float:
     """Counts the time gone by, reads every relay, and gives the seconds until the first acts.
 
     With `step_s` above 0, every relay out of bounds acts after that time, whatever its reading.

@@ -45,8 +45,7 @@ class Network:
                 elif isinstance(outcome, Casualty):
                     self.switch_off(outcome.node, VOLTAGE_COLLAPSE)
                     trips += [
-                        Trip(time_s, id_, outcome.cause, outcome.voltage_pu, "pu")
-                        for id_ in self.bus_ids[outcome.node]
+                        Trip(time_s, id_, outcome.cause, outcome.voltage_pu, "pu") for id_ in self.bus_ids[outcome.node]
                     ]
                 else:
                     self.state.loads["cut"][island.loads] = self.state.loads["dropped"][island.loads] = 0

@@ -16,11 +16,10 @@ from cascade.engine.protection import expose_neighbours
 from cascade.engine.settle import Network
 from cascade.errors import InputError, SimulationError
 from cascade.flow.state import DIRECT, State
-from cascade.grid.ids import Directory, Element
+from cascade.grid.ids import Directory, Element, Ids, as_ids, listed
 from cascade.settings import Settings
 
 Event = Callable[["Simulation"], Any]
-Ids = str | Iterable[str]
 
 _AFTER_ALL_EVENTS = simpy.events.EventPriority(2)
 
@@ -47,6 +46,7 @@ class Simulation:
         """Yield this to wait for the next phase."""
         self.phases = [first]
         self.warnings: list[str] = []
+        self.actions: list[str] = []  # what the coming phase will say was done, apart from trips
         self.stream = [settings.seed]  # seeds hidden failures; the first events join it
         self.other_targets: dict[str, Callable[[str, str], None]] = {}  # by kind: how to trip (id, cause)
         self._keep = keep
@@ -80,14 +80,12 @@ class Simulation:
 
     def voltage_pu(self, bus: str) -> float:
         """A bus's voltage as of the last phase; 0 when it is dark."""
-        return float(
-            abs(self.network.state.nodes["voltage"][self.network.grid.buses.node[self._only(bus, "bus")]])
-        )
+        return float(abs(self.network.state.nodes["voltage"][self.network.grid.buses.node[self._only(bus, "bus")]]))
 
     def trip(self, targets: Ids, cause: str = "outage") -> None:
         """Takes buses, substations, branches, generators or loads out of service."""
         grid = self.network.grid
-        for text in _each(targets):
+        for text in as_ids(targets):
             if self.other_targets and (other := self.other_targets.get(str(text).partition(":")[0].lower())):
                 other(text, cause)
                 continue
@@ -107,7 +105,7 @@ class Simulation:
         """Puts elements back in service. Load that was lost returns only when its own id is given."""
         grid, state = self.network.grid, self.network.state
         tables = {"bus": grid.buses, "branch": grid.branches, "gen": grid.units, "load": grid.loads}
-        for text in _each(targets):
+        for text in as_ids(targets):
             for kind, position, id_ in self._find(text):
                 if not tables[kind].in_service[position]:
                     raise InputError(f"'{id_}' is out of service in the base case, so it cannot be restored.")
@@ -121,6 +119,7 @@ class Simulation:
                 else:
                     state.loads["served"][position], state.lost[position] = 1, 0
                     self.changed(state.loads["node"][position])
+        self.actions.append(f"{listed(as_ids(targets))} restored")
         self.reconnected()
 
     def scale_load(self, factor: float, targets: Ids | None = None) -> None:
@@ -129,7 +128,7 @@ class Simulation:
             raise InputError(f"A load factor is a finite number, 0 or more, not {factor}.")
         grid, loads = self.network.grid, self.network.state.loads
         chosen = np.full(len(loads), targets is None)
-        for text in _each(targets or ()):
+        for text in as_ids(targets or ()):
             here = np.zeros(len(loads), bool)
             for kind, position, _ in self._find(text):
                 if kind == "load":
@@ -140,6 +139,7 @@ class Simulation:
                 raise InputError(f"'{text}' has no load to change.")
             chosen |= here
         loads["demand"][chosen] *= factor
+        self.actions.append(f"{listed(as_ids(targets)) if targets else 'all load'} times {factor:g}")
         self.changed(*loads["node"][chosen])
 
     # What follows is for the package's own events and for protection.
@@ -161,9 +161,7 @@ class Simulation:
             if self.settings.protection.hidden_failure > 0:
                 self.env.process(expose_neighbours(self, branch))
 
-    def open_node(
-        self, node: int, cause: str, loss: int, reading: float | None = None, unit: str = ""
-    ) -> None:
+    def open_node(self, node: int, cause: str, loss: int, reading: float | None = None, unit: str = "") -> None:
         if self.network.state.nodes["on"][node]:
             self.network.switch_off(node, loss)
             for id_ in self.network.bus_ids[node]:
@@ -194,7 +192,8 @@ class Simulation:
             synchronise(self.network.state)
         trips = self._trips + self.network.settle(self.now)
         self._trips, self._pending, self._reconnected = [], False, False
-        self.phases.append(phase_of(self.network.state, self.now, trips, self._keep))
+        self.phases.append(phase_of(self.network.state, self.now, trips, self.actions, self._keep))
+        self.actions = []
         settled, self.settled = self.settled, self.env.event()
         settled.succeed()
 
@@ -222,14 +221,13 @@ class Simulation:
         return found[0].position
 
 
-def _each(targets: Ids) -> Iterable[str]:
-    return targets if isinstance(targets, Iterable) and not isinstance(targets, str) else [targets]
-
-
 def phase_of(
-    state: State, time_s: float, trips: Iterable[Trip], keep: Callable[[State], Any] | None
+    state: State,
+    time_s: float,
+    trips: Iterable[Trip],
+    actions: Iterable[str],
+    keep: Callable[[State], Any] | None,
 ) -> Phase:
     islands, demand_mw, served_mw, lost = account(state)
-    return Phase(
-        time_s, tuple(trips), islands, demand_mw, served_mw, tuple(lost.tolist()), keep and keep(state)
-    )
+    detail = keep and keep(state)
+    return Phase(time_s, tuple(trips), islands, demand_mw, served_mw, tuple(lost.tolist()), tuple(actions), detail)

@@ -21,11 +21,12 @@ _AT_SETPOINT_PU = 1e-9
 class Simulator:
     """Holds phase 0: the base case at the load level. Each run starts from an exact copy of it.
 
-    `grid` is a prepared grid, and `solver` is "pandapower" or "compiled".
+    `grid` is a prepared grid, and `solver` is "pandapower" or "compiled". The `standing` events,
+    such as FACTS control, start ahead of every run's own.
     """
 
-    def __init__(self, grid: Grid, settings: Settings, solver: str) -> None:
-        self.grid, self.settings, self.solver = grid, settings, solver
+    def __init__(self, grid: Grid, settings: Settings, solver: str, standing: Iterable[Event] = ()) -> None:
+        self.grid, self.settings, self.solver, self.standing = grid, settings, solver, tuple(standing)
         self.directory = Directory(grid)
         self.network = network_at_base(grid, settings, solver)
         state = self.network.state
@@ -39,7 +40,12 @@ class Simulator:
         self._start = [array.copy() for array in self._arrays]
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Simulator, (self.grid, self.settings, self.solver)  # its arrays are views of each other
+        return Simulator, (
+            self.grid,
+            self.settings,
+            self.solver,
+            self.standing,
+        )  # its arrays are views of each other
 
     def reset(self) -> None:
         """Puts `network` back to phase 0."""
@@ -49,10 +55,10 @@ class Simulator:
     def run(self, events: Iterable[Event], keep: Callable[[State], Any] | None = None) -> Cascade:
         """One cascade. `keep` takes from each settled state what becomes its phase's `detail`."""
         self.reset()
-        first = phase_of(self.network.state, 0.0, self._first_trips, keep)
+        first = phase_of(self.network.state, 0.0, self._first_trips, (), keep)
         sim = Simulation(self.network, self.directory, self.settings, first, keep)
         sim.env.process(protect(sim, self._relays))
-        for event in events:
+        for event in (*self.standing, *events):
             sim.start(event)
         sim.env.run()
         return Cascade(tuple(sim.phases), tuple(sim.warnings))
@@ -68,12 +74,13 @@ def network_at_base(grid: Grid, settings: Settings, solver: str) -> Network:
     nodes, units = network.state.nodes, grid.units
     below_base = np.abs(nodes["voltage"]) * (1 - settings.base_case.headroom)
     nodes["floor_pu"] = np.minimum(settings.voltage.collapse_floor_pu, below_base)
+    branches = network.state.branches  # a network equivalent may have branches at any angle
+    across = nodes["voltage"][branches["from_node"]] * np.conj(branches["tap"] * nodes["voltage"][branches["to_node"]])
+    branches["acute"] = np.abs(np.angle(across)) < np.radians(60)
 
     regulating = units.regulating & units.in_service
     node = grid.buses.node[units.bus[regulating]]
-    above_middle = np.bincount(
-        node, (2 * units.q_mvar - units.min_q_mvar - units.max_q_mvar)[regulating], len(nodes)
-    )
+    above_middle = np.bincount(node, (2 * units.q_mvar - units.min_q_mvar - units.max_q_mvar)[regulating], len(nodes))
     setpoint = np.zeros(len(nodes))
     setpoint[node[::-1]] = units.vm_pu[regulating][::-1]  # a node's first unit sets it
     limited = (setpoint > 0) & (np.abs(np.abs(nodes["voltage"]) - setpoint) > _AT_SETPOINT_PU)

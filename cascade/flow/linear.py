@@ -28,9 +28,7 @@ class LinearFlow:
         keep = sparse.diags(self._free.astype(float))
         laplacian = self._incidence.T @ sparse.diags(self._susceptance) @ self._incidence
         # The small diagonal keeps the matrix regular where a capacitor cancels a reactance.
-        self._factors = splu(
-            (keep @ laplacian @ keep + sparse.diags(np.where(self._free, 1e-9, 1.0))).tocsc()
-        )
+        self._factors = splu((keep @ laplacian @ keep + sparse.diags(np.where(self._free, 1e-9, 1.0))).tocsc())
 
     def angles(self, injection_pu: Floats) -> Floats:
         shifted = injection_pu + self._incidence.T @ (self._susceptance * self._shift)

@@ -54,9 +54,7 @@ def analyse(state: State) -> Factors:
     size = len(state.nodes)
     one, other = (state.branches[end].astype(np.int64) for end in ("from_node", "to_node"))
     diagonal = np.arange(size) * (size + 1)
-    branch_keys = np.column_stack(
-        [one * size + one, one * size + other, other * size + one, other * size + other]
-    )
+    branch_keys = np.column_stack([one * size + one, one * size + other, other * size + one, other * size + other])
     y_keys = np.union1d(diagonal, branch_keys)
     above, parent = _fill(size, one, other)
     keys = np.unique(np.concatenate([diagonal, above, above % size * size + above // size]))

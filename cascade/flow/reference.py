@@ -25,11 +25,7 @@ class BranchWriter:
     def __init__(self, grid: Grid) -> None:
         self.net = copy.deepcopy(grid.net)
         self._grid = grid
-        tables = np.array(grid.branches.table, dtype=str)
-        self._branches = {}
-        for table in BRANCH_TABLES:
-            members = np.flatnonzero(tables == table)
-            self._branches[table] = members[np.argsort(grid.branches.row[members])]
+        self._branches = {table: grid.branches.of_table(table) for table in BRANCH_TABLES}
         self._replaced = False
 
     def write(self, closed: Bools, admittance: Complexes) -> None:

@@ -57,6 +57,7 @@ BRANCH = np.dtype(
         ("from_node", "i4"),
         ("to_node", "i4"),
         ("on", "?"),
+        ("acute", "?"),  # its angle must stay under 90 degrees
         ("closed", "?"),  # on, and energised at both ends
     ],
     align=True,
@@ -113,9 +114,7 @@ class State(NamedTuple):
 
     def arrays(self) -> list[Any]:
         """The changing arrays as plain bytes, which copy several times faster than records."""
-        return [
-            table.view(np.uint8) for table in (self.nodes, self.branches, self.units, self.loads, self.lost)
-        ]
+        return [table.view(np.uint8) for table in (self.nodes, self.branches, self.units, self.loads, self.lost)]
 
 
 class Island(NamedTuple):
@@ -159,6 +158,4 @@ def new_state(grid: Grid) -> State:
     loads["impedance_share"], loads["current_share"] = grid.loads.impedance_share, grid.loads.current_share
 
     lost = np.zeros((len(loads), len(LOSS_CAUSES)))
-    return State(
-        nodes, branches, units, loads, lost, np.argsort(grid.loads.priority, kind="stable"), grid.base_mva
-    )
+    return State(nodes, branches, units, loads, lost, np.argsort(grid.loads.priority, kind="stable"), grid.base_mva)

@@ -27,9 +27,7 @@ def build_grid(reading: Reading) -> Grid:
     branches = _branches(net, model)
     broken = np.flatnonzero(~np.isfinite(branches.admittance_pu).all(axis=1))
     if len(broken):
-        raise InputError(
-            f"{reading.name}: zero or missing impedance at {listed([branches.ids[k] for k in broken])}."
-        )
+        raise InputError(f"{reading.name}: zero or missing impedance at {listed([branches.ids[k] for k in broken])}.")
     buses = _buses(net, number_nodes(net, branches.from_bus, branches.to_bus))
     rows, loads = unit_rows(net), net.load.sort_values("order", kind="stable")
     unit_ids, load_ids = injection_ids(rows, loads, list(net.bus.label))
@@ -121,8 +119,7 @@ def _loads(rows: pd.DataFrame, ids: tuple[str, ...]) -> Loads:
     def share(kind: str) -> Complexes:
         return (
             np.nan_to_num(
-                rows[f"const_{kind}_p_percent"].to_numpy(float)
-                + 1j * rows[f"const_{kind}_q_percent"].to_numpy(float)
+                rows[f"const_{kind}_p_percent"].to_numpy(float) + 1j * rows[f"const_{kind}_q_percent"].to_numpy(float)
             )
             / 100
         )

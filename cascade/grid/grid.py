@@ -56,9 +56,20 @@ class Buses(_Failing):
 
 
 @dataclass(frozen=True, eq=False)
-class Branches(_Failing):
-    table: tuple[str, ...]  # where the branch stands in `Grid.net`
+class _Mixed(_Failing):
+    """Elements that stand in several tables of `Grid.net`."""
+
+    table: tuple[str, ...]
     row: Ints
+
+    def of_table(self, name: str) -> Ints:
+        """The elements of one of the net's tables, in the order of its rows."""
+        own = np.flatnonzero(np.array(self.table, dtype=str) == name)
+        return own[np.argsort(self.row[own])]
+
+
+@dataclass(frozen=True, eq=False)
+class Branches(_Mixed):
     from_bus: Ints  # the ends in electrical order: the tap is at `from_bus`
     to_bus: Ints
     reversed: Bools  # the id names `to_bus` first
@@ -74,12 +85,10 @@ class Branches(_Failing):
 
 
 @dataclass(frozen=True, eq=False)
-class Units(_Failing):
+class Units(_Mixed):
     """Everything that injects power: generators, external grids, storage, DC terminals, negative loads."""
 
     titles: tuple[str, ...]
-    table: tuple[str, ...]
-    row: Ints
     origin: tuple[str, ...]
     bus: Ints
     p_mw: Floats
@@ -120,9 +129,7 @@ class Grid:
     voltage_pu: Complexes  # by node: the file's (NaN without one), or the base case's once prepared
     net: Any  # the pandapower net behind the tables; copied before any use
     unmodelled: tuple[str, ...] = ()  # element kinds that only pandapower solves
-    aliases: Mapping[str, str] = field(
-        default_factory=dict
-    )  # further ids, such as a three-winding transformer's
+    aliases: Mapping[str, str] = field(default_factory=dict)  # further ids, such as a three-winding transformer's
     warnings: tuple[str, ...] = ()
 
     @property

@@ -12,6 +12,7 @@ from cascade.errors import InputError, suggestion
 from cascade.grid.grid import Grid
 
 Kind = Literal["bus", "branch", "gen", "load"]
+Ids = str | Iterable[str]
 
 _SYNONYMS = {"line": "branch", "trafo": "branch"}
 _LISTED = 8
@@ -31,6 +32,11 @@ def numbered(stems: Sequence[str], groups: Iterable[object] | None = None) -> tu
         seen[group] += 1
         ids.append(stem if seen[group] == 1 else f"{stem}#{seen[group]}")
     return tuple(ids)
+
+
+def as_ids(targets: Ids) -> tuple[str, ...]:
+    """One id or several, as a tuple."""
+    return tuple(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else (targets,)
 
 
 def listed(ids: Sequence[str]) -> str:
@@ -86,9 +92,7 @@ class Directory:
         kind = key.partition(":")[0] + ":"
         alike = [id_ for id_ in self._exact if id_.startswith(kind)]
         if kind == "substation:" and not alike:
-            raise InputError(
-                f"{self._grid.name} has no substations, so no '{text}'. Name them in a side table."
-            )
+            raise InputError(f"{self._grid.name} has no substations, so no '{text}'. Name them in a side table.")
         raise InputError(f"{self._grid.name} has no '{text}'.{suggestion(key, alike or self._exact)}")
 
     def note(self, text: str) -> str | None:
@@ -101,9 +105,7 @@ class Directory:
         grid = self._grid
         labels = [id_.removeprefix("bus:") for id_ in grid.buses.ids]
         spellings = {}
-        for id_, one, other in zip(
-            grid.branches.ids, grid.branches.from_bus, grid.branches.to_bus, strict=True
-        ):
+        for id_, one, other in zip(grid.branches.ids, grid.branches.from_bus, grid.branches.to_bus, strict=True):
             circuit = re.search(r"#\d+$", id_)
             for ends in (f"{labels[one]}-{labels[other]}", f"{labels[other]}-{labels[one]}"):
                 spellings[_key(f"branch:{ends}{circuit[0] if circuit else ''}")] = self._exact[id_]

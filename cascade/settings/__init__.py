@@ -22,9 +22,7 @@ class Settings(Section):
     rating_scale: float = Field(
         1.0, gt=0, description="Multiplies every branch rating, after the base case is prepared."
     )
-    max_phases: int = Field(
-        10_000, ge=2, description="A cascade with more phases than this stops with an error."
-    )
+    max_phases: int = Field(10_000, ge=2, description="A cascade with more phases than this stops with an error.")
     base_case: BaseCaseSettings = BaseCaseSettings()
     balance: BalanceSettings = BalanceSettings()
     protection: ProtectionSettings = ProtectionSettings()

@@ -50,9 +50,7 @@ class ProtectionSettings(Section):
     )
     step_s: float = Field(1.0, gt=0, description="Seconds between steps in stepwise mode.")
     loading: Literal["mva", "current"] = Field("mva", description="What is compared with the rating.")
-    rating: Literal["a", "b", "c"] = Field(
-        "a", description="Which rating the relays use; A where B or C is missing."
-    )
+    rating: Literal["a", "b", "c"] = Field("a", description="Which rating the relays use; A where B or C is missing.")
     hidden_failure: float = Field(
         0.0, ge=0, le=1, description="The probability that a branch beside a tripped one trips too."
     )
@@ -65,9 +63,7 @@ class VoltageSettings(Section):
     shed_delay_s: float = Field(1.0, gt=0, description="Seconds between steps, in timed mode.")
     trip_below_pu: float = Field(0.70, ge=0, description="A bus trips if it stays below this voltage, pu.")
     trip_above_pu: float = Field(1.20, gt=0, description="A bus trips if it stays above this voltage, pu.")
-    trip_delay_s: float = Field(
-        2.0, gt=0, description="Seconds outside those two until the trip, in timed mode."
-    )
+    trip_delay_s: float = Field(2.0, gt=0, description="Seconds outside those two until the trip, in timed mode.")
     collapse_floor_pu: float = Field(
         0.75,
         ge=0.5,

@@ -1,0 +1,1 @@
+"""Turns a phase into the networks that the `reliability` package takes."""

@@ -1,0 +1,59 @@
+"""Words and numbers as every report spells them."""
+
+from collections.abc import Mapping
+from typing import Any
+
+_WORDS = {
+    "direct": "cut off directly",
+    "islanded": "no generator",
+    "under_frequency": "under-frequency",
+    "over_frequency": "over-frequency",
+    "under_voltage": "under-voltage",
+    "over_voltage": "over-voltage",
+    "dc_line_lost": "other DC terminal lost",
+}
+
+
+def printable(text: str) -> str:
+    """Text from a user's file without the control characters that a terminal would obey."""
+    return "".join(char if char.isprintable() or char == "\n" else repr(char)[1:-1] for char in text)
+
+
+def cause_words(cause: str) -> str:
+    return _WORDS.get(cause, cause.replace("_", " "))
+
+
+def duration(seconds: float) -> str:
+    for unit, length, from_count in (("days", 86400, 2), ("h", 3600, 2), ("min", 60, 10)):
+        if seconds >= from_count * length:
+            return f"{seconds / length:.1f} {unit}"
+    return f"{seconds:.2f} s" if seconds < 10 else f"{seconds:.1f} s"
+
+
+def megawatts(mw: float) -> str:
+    return f"{mw:,.1f}" if mw == 0 or abs(mw) >= 1 else f"{mw:.3g}"
+
+
+def trip_words(trip: Mapping[str, Any]) -> str:
+    """Why an element tripped, with the reading that caused it."""
+    if trip["reading"] is None:
+        return cause_words(trip["cause"])
+    reading = {"%": "{:.1f}%", "pu": "{:.2f} pu", "MW": "{:.1f} MW"}[trip["unit"]].format(trip["reading"])
+    return f"{cause_words(trip['cause'])}, {reading}"
+
+
+def run_sentence(summary: Mapping[str, Any]) -> str:
+    """What was lost, how fast, and why."""
+    phases, lost, demand = summary["phases"], summary["lost_mw"], summary["demand_mw"]
+    trips = sum(trip["reading"] is not None or trip["cause"] == "hidden_failure" for p in phases for trip in p["trips"])
+    followed = {0: "nothing else tripped", 1: "1 more element tripped"}.get(trips, f"{trips} more elements tripped")
+    if lost < 1e-6:
+        peak = max(phase["lost_mw"] for phase in phases)
+        if peak > 1e-6:
+            return f"Up to {megawatts(peak)} MW were lost, and all was restored by {duration(phases[-1]['time_s'])}."
+        return f"No load was lost of {megawatts(demand)} MW; {followed if len(phases) > 1 else 'nothing tripped'}."
+    end = next(phase["time_s"] for phase in phases if abs(phase["lost_mw"] - lost) < 1e-6)
+    causes = sorted(((mw, cause) for cause, mw in summary["lost_by_cause_mw"].items() if mw > 1e-6), reverse=True)
+    why = ", ".join(f"{cause_words(cause)} {megawatts(mw)} MW" for mw, cause in causes)
+    when = f"within {duration(end)}" if end > 0 else "at once"
+    return f"{megawatts(lost)} MW of {megawatts(demand)} MW ({lost / demand:.1%}) were lost {when} ({why}); {followed}."

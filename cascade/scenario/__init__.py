@@ -1,0 +1,1 @@
+"""Scenarios: a target and settings in, a prepared grid with its events out."""

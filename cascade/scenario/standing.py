@@ -1,0 +1,9 @@
+"""The events that belong to the grid, and so take part in every cascade on it."""
+
+from cascade.engine.simulation import Event
+from cascade.grid.grid import Grid
+from cascade.settings import Settings
+
+
+def standing_events(grid: Grid, settings: Settings) -> tuple[Event, ...]:
+    return ()

@@ -1,0 +1,131 @@
+"""One cascade, with each phase's reliability, as a record."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cascade.assess.phases import Assessment, assess_phases
+from cascade.engine.nets import phase_net
+from cascade.engine.phases import Phase, Snapshot, Trip
+from cascade.engine.simulation import Event
+from cascade.flow.state import LOSS_CAUSES
+from cascade.grid.grid import Grid
+from cascade.scenario.case import Case
+from cascade.store import Record
+from cascade.studies.layout import grid_tables
+
+
+def run_record(case: Case, events: Sequence[Event], save_nets: bool = False) -> Record:
+    simulator, grid = case.simulator(study=False), case.grid
+    cascade = simulator.run(events, keep=simulator.snapshot)
+    phases, snapshots = cascade.phases, [phase.detail for phase in cascade.phases]
+    assessed, assumptions = (
+        assess_phases(grid, case.settings, snapshots) if case.settings.reliability.enabled else ([], [])
+    )
+    summaries = [_summary(k, phase) for k, phase in enumerate(phases)]
+    for entry, assessment in zip(summaries, assessed, strict=False):
+        entry["reliability"] = assessment.summary
+    last = summaries[-1]
+    summary = case.header(simulator.solver) | {
+        "events": [describe(event) for event in events],
+        **{key: last[key] for key in ("demand_mw", "served_mw", "lost_mw", "lost_by_cause_mw")},
+        "duration_s": last["time_s"],
+        "warnings": [*grid.warnings, *cascade.warnings, *assumptions],
+        "phases": summaries,
+    }
+    trips = [(k, *trip) for k, phase in enumerate(phases) for trip in phase.trips]
+    tables = {
+        "phases": _phase_table(summaries, assessed),
+        "trips": pd.DataFrame(trips, columns=["phase", *Trip._fields]).astype(
+            {"phase": int, "time_s": float, "reading": float}
+        ),
+        "bus_states": _bus_states(grid, snapshots, assessed),
+        "branch_states": _branch_states(grid, snapshots),
+        "unit_states": _unit_states(grid, snapshots),
+    }
+    return Record("run", summary, tables | grid_tables(grid), _nets(grid, snapshots) if save_nets else {})
+
+
+def describe(event: Any) -> Any:
+    """An event in JSON's types: its kind and fields, or the name of the user's function."""
+    if dataclasses.is_dataclass(event):
+        fields = {field.name: describe(getattr(event, field.name)) for field in dataclasses.fields(event)}
+        return {"kind": type(event).__name__.strip("_"), **fields}
+    if hasattr(event, "model_dump"):
+        return event.model_dump(mode="json")
+    return getattr(event, "__name__", type(event).__name__) if callable(event) else event
+
+
+def _summary(index: int, phase: Phase) -> dict[str, Any]:
+    return {
+        "phase": index,
+        "time_s": phase.time_s,
+        "tripped": [trip.id for trip in phase.trips],
+        "trips": [trip._asdict() for trip in phase.trips],
+        "islands": phase.islands,
+        "demand_mw": phase.demand_mw,
+        "served_mw": phase.served_mw,
+        "lost_mw": phase.lost_mw,
+        "lost_by_cause_mw": dict(zip(LOSS_CAUSES, phase.lost_by_cause_mw, strict=True)),
+        "actions": list(phase.actions),
+        "reliability": None,
+    }
+
+
+def _phase_table(summaries: list[dict[str, Any]], assessed: list[Assessment]) -> pd.DataFrame:
+    rows = [
+        {key: entry[key] for key in ("phase", "time_s", "islands", "demand_mw", "served_mw", "lost_mw")}
+        | {f"lost_{cause}_mw": mw for cause, mw in entry["lost_by_cause_mw"].items()}
+        | {"tripped": "; ".join(entry["tripped"])}
+        for entry in summaries
+    ]
+    for row, assessment in zip(rows, assessed, strict=False):
+        row |= assessment.headline
+    return pd.DataFrame(rows)
+
+
+def _by_phase(ids: tuple[str, ...], columns: dict[str, list[Any]]) -> pd.DataFrame:
+    count = len(next(iter(columns.values())))
+    keys = {"phase": np.repeat(np.arange(count), len(ids)), "id": np.tile(np.array(ids, dtype=object), count)}
+    return pd.DataFrame(keys | {name: np.concatenate(values) for name, values in columns.items()})
+
+
+def _bus_states(grid: Grid, phases: list[Snapshot], assessed: list[Assessment]) -> pd.DataFrame:
+    node, at, count = grid.buses.node, grid.loads.bus, len(grid.buses)
+    columns = {
+        "energised": [phase.voltage_pu[node] != 0 for phase in phases],
+        "vm_pu": [np.abs(phase.voltage_pu[node]) for phase in phases],
+        "served_mw": [np.bincount(at, phase.demand_mw * phase.served, count) for phase in phases],
+        "lost_mw": [np.bincount(at, phase.demand_mw * (1 - phase.served), count) for phase in phases],
+    }
+    reliability = {"reliability": [assessment.bus_reliability for assessment in assessed]} if assessed else {}
+    return _by_phase(grid.buses.ids, columns | reliability)
+
+
+def _branch_states(grid: Grid, phases: list[Snapshot]) -> pd.DataFrame:
+    first_end = [np.where(grid.branches.reversed, phase.to_mva, phase.from_mva) for phase in phases]
+    columns = {
+        "energised": [phase.closed for phase in phases],
+        "p_mw": [power.real for power in first_end],
+        "q_mvar": [power.imag for power in first_end],
+        "loading": [phase.loading for phase in phases],
+    }
+    return _by_phase(grid.branches.ids, columns)
+
+
+def _unit_states(grid: Grid, phases: list[Snapshot]) -> pd.DataFrame:
+    columns = {
+        "running": [phase.running for phase in phases],
+        "p_mw": [phase.output_mva.real for phase in phases],
+        "q_mvar": [phase.output_mva.imag for phase in phases],
+    }
+    return _by_phase(grid.units.ids, columns)
+
+
+def _nets(grid: Grid, phases: list[Snapshot]) -> dict[str, str]:
+    import pandapower
+
+    return {f"nets/phase-{k}.json": pandapower.to_json(phase_net(grid, phase)) for k, phase in enumerate(phases)}
