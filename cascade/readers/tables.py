@@ -5,7 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from cascade.errors import InputError
 from cascade.readers.tables_numbers import Cell, is_blank, marks_shown, readings
-from cascade.readers.tables_sheets import Row, csv_rows, is_workbook, workbook_rows
+from cascade.readers.tables_sheets import Row, csv_rows, encoding_notes, is_workbook, workbook_rows
 from cascade.readers.text import read_text
 
 __all__ = ["Table", "read_table", "read_tables"]
@@ -153,7 +153,8 @@ def read_tables(path: str | Path, columns: Columns, required: Iterable[str] = ()
     path = Path(path)
     search = _Search(columns, tuple(required))
     if not is_workbook(path):
-        return [_csv_table(read_text(path), str(path), search)]
+        table = _csv_table(read_text(path), str(path), search)
+        return [replace(table, notes=table.notes + encoding_notes(path))]
     tables, errors = [], []
     for title, rows in workbook_rows(path).items():
         source = f"{path}, sheet '{title}'"

@@ -8,7 +8,8 @@ Cell = str | float
 """Text, or a number that a workbook stores as such."""
 
 _BLANKS = frozenset({"", "-", "--", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none"})
-_DASHES = str.maketrans(dict.fromkeys("\u2212\u2013\u2014", "-"))
+# Typographic dashes, and the full-width forms that East Asian keyboards give.
+_TO_ASCII = dict.fromkeys((0x2212, 0x2013, 0x2014), ord("-")) | {c: c - 0xFEE0 for c in range(0xFF01, 0xFF5F)}
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -21,18 +22,20 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def is_blank(cell: Cell) -> bool:
     """Whether the cell is empty or holds a usual word for "no value"."""
-    return isinstance(cell, str) and cell.translate(_DASHES).casefold() in _BLANKS
+    return isinstance(cell, str) and cell.translate(_TO_ASCII).casefold() in _BLANKS
 
 
 def readings(cell: Cell) -> dict[str, float]:
     """The cell's value under each decimal mark with which it is a finite number. 5% is 0.05."""
     if isinstance(cell, float):
         return dict.fromkeys(_PATTERNS, cell) if math.isfinite(cell) else {}
-    text = cell.translate(_DASHES)
+    text = cell.translate(_TO_ASCII)
     divisor = 100 if text.endswith("%") else 1
     text = text.removesuffix("%").rstrip()
     if text.startswith("(") and text.endswith(")"):
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     found = {
         mark: float(re.sub(rf"[^\deE+\-{mark}]", "", text).replace(",", ".")) / divisor
         for mark, pattern in _PATTERNS.items()

@@ -12,6 +12,7 @@ from typing import Any
 
 from cascade.errors import InputError
 from cascade.readers.tables_numbers import Cell
+from cascade.readers.text import read_bytes
 
 MAX_BYTES = 100_000_000
 MAX_UNPACKED_BYTES = 400_000_000
@@ -20,7 +21,8 @@ MAX_CELLS = 20_000_000
 Row = tuple[int, list[Cell]]
 """The line number and the cells, without empty ones at the end."""
 
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u2060\x1a]")
+# Terminal colour codes, control characters and marks without width.
+_INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\ufeff\u200b\u200e\u200f\u2060]")
 
 
 def is_workbook(path: Path) -> bool:
@@ -37,6 +39,16 @@ def is_workbook(path: Path) -> bool:
     if start == b"\xd0\xcf\x11\xe0":
         raise InputError(f"{path}: this is an .xls or password-protected workbook. Save it as .xlsx or CSV.")
     return start == b"PK\x03\x04"
+
+
+def encoding_notes(path: Path) -> tuple[str, ...]:
+    """A warning for text that is not Unicode, since nothing in a file tells one code page from another."""
+    data = read_bytes(path)
+    if b"\0" in data or data.decode(errors="ignore").encode() == data:
+        return ()
+    return (
+        f"{path}: this is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
+    )
 
 
 def csv_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:

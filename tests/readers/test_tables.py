@@ -63,13 +63,30 @@ def test_lines_count_titles_empty_rows_and_cells_that_span_lines(read):
     assert table.other_headers == ("colour",)
 
 
+def test_a_guessed_code_page_is_noted(read):
+    assert "Windows-1252" in read("bus,site\n1,Київ\n".encode("cp1251")).notes[0]
+    assert not read(PLAIN).notes + read(PLAIN.encode("utf-16")).notes
+
+
+def test_control_characters_do_not_reach_the_text(read):
+    assert read("bus,site\n1,\x1b[32mNorth\x1b[0m\x07\n").text("site") == ["North"]
+
+
 def test_a_single_column_keeps_its_decimal_commas(read):
     assert read("km\n0,5\n1,25\n", required=()).numbers("length_km").tolist() == [0.5, 1.25]
 
 
 @pytest.mark.parametrize(
     ("cell", "value"),
-    [("1.234,5", 1234.5), ("1,234.5", 1234.5), ("\u22122", -2), ("5 %", 0.05), ("1,5E-3", 0.0015)],
+    [
+        ("1.234,5", 1234.5),
+        ("1,234.5", 1234.5),
+        ("\u22122", -2),
+        ("5 %", 0.05),
+        ("2,5-", -2.5),
+        ("\uff13\uff0e\uff15", 3.5),
+        ("1,5E-3", 0.0015),
+    ],
 )
 def test_numbers_are_read_in_their_usual_spellings(read, cell, value):
     assert read(f"bus;km\n1;{cell}\n").numbers("length_km")[0] == value
