@@ -15,7 +15,7 @@ from cascade.readers import Reading, plain
 
 _BRANCH_COLUMNS = [
     "in_service", "order", "from_label", "to_label", "reversed", "is_transformer",
-    "rate_a_mva", "rate_b_mva", "rate_c_mva", "length_km",
+    "rate_a_mva", "rate_b_mva", "rate_c_mva", "real_length_km",
 ]  # fmt: skip
 
 
@@ -111,7 +111,7 @@ def _branches(net: Any, model: PerUnit) -> Branches:
         rate_b_mva=rows.rate_b_mva.to_numpy(float),
         rate_c_mva=rows.rate_c_mva.to_numpy(float),
         rating_mva=unknown,
-        length_km=rows.length_km.to_numpy(float),
+        length_km=rows.real_length_km.to_numpy(float),
     )
 
 
