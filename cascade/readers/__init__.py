@@ -15,6 +15,8 @@ __all__ = ["NAMED_CASES", "SUFFIXES", "Reading", "as_given", "plain", "read", "w
 
 _READERS = {
     ".m": ("matpower", "read_m"),
+    ".mat": ("matpower", "read_mat"),
+    ".xlsx": ("pandapower_excel", "read_excel"),
     ".json": ("pandapower_json", "read_json"),
     ".raw": ("psse", "read_raw"),
 }

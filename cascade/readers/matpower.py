@@ -1,4 +1,4 @@
-"""MATPOWER case files: `.m` text, and the fields that a `.mat` file shares with it."""
+"""MATPOWER case files: `.m` text and `.mat` binary."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from cascade.errors import InputError
 from cascade.readers import case as c
 from cascade.readers.case import Case
-from cascade.readers.matlab import read_script
+from cascade.readers.matlab import read_script, read_variables
 from cascade.readers.matlab.values import Value
 from cascade.readers.matpower_net import case_to_net
 from cascade.readers.reading import Reading, listed
-from cascade.readers.text import read_text
+from cascade.readers.text import read_bytes, read_text
 
 _TABLES = ("bus", "gen", "branch", "dcline")
 _READ = {"version", "baseMVA", "bus_name", "gen_name", *_TABLES}
@@ -23,16 +23,27 @@ _RESULTS = {"success", "et", "iterations", "order", "f", "x", "mu", "raw", "var"
 def read_m(path: Path) -> Reading:
     """A MATPOWER case of format version 1 or 2. The file is parsed, never run."""
     script = read_script(read_text(path), str(path))
-    # Version 1 returns the matrices themselves, version 2 a struct.
-    struct = script.outputs[0] if len(script.outputs) == 1 else "mpc"
-    prefix = f"{struct}." if any(name.startswith(f"{struct}.") for name in script.variables) else ""
-    fields = {name.removeprefix(prefix): v for name, v in script.variables.items() if name.startswith(prefix)}
+    prefix = _prefix(script.variables, script.outputs[0] if len(script.outputs) == 1 else "mpc")
     lines = {table: script.row_lines(prefix + table) for table in _TABLES}
-    return case_to_net(fields_to_case(fields, path, lines))
+    return case_to_net(_case(script.variables, prefix, path, lines))
 
 
-def fields_to_case(fields: Mapping[str, Value], path: Path, lines: Mapping[str, Sequence[int]]) -> Case:
-    """The case that the fields of a MATPOWER struct describe."""
+def read_mat(path: Path) -> Reading:
+    """A MATPOWER case saved as one struct of any name, or as separate matrices."""
+    variables = read_variables(read_bytes(path), str(path))
+    structs = [name.removesuffix(".bus") for name in variables if name.endswith(".bus")]
+    if len(structs) > 1:
+        raise InputError(f"{path}: the file holds several cases ({listed(structs)}). Save one of them alone.")
+    return case_to_net(_case(variables, _prefix(variables, structs[0]) if structs else "", path, {}))
+
+
+def _prefix(variables: Mapping[str, Value], struct: str) -> str:
+    """Format version 2 has the matrices in a struct, and version 1 has them on their own."""
+    return f"{struct}." if any(name.startswith(f"{struct}.") for name in variables) else ""
+
+
+def _case(variables: Mapping[str, Value], prefix: str, path: Path, lines: Mapping[str, Sequence[int]]) -> Case:
+    fields = {name.removeprefix(prefix): value for name, value in variables.items() if name.startswith(prefix)}
     base_mva = _table(fields, "baseMVA", path)
     if base_mva.size != 1:
         raise InputError(f"{path}: baseMVA must be one number.")

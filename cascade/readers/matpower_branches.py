@@ -58,9 +58,7 @@ def add_branches(net: Net, case: Case) -> None:
     add_rows(net, "impedance", common | two_port, where=~is_line & ~is_trafo)
 
 
-def _line(
-    net: Net, ends: NDArray, kv: NDArray, z: NDArray, shunt: NDArray, rating: NDArray
-) -> dict[str, Any]:
+def _line(net: Net, ends: NDArray, kv: NDArray, z: NDArray, shunt: NDArray, rating: NDArray) -> dict[str, Any]:
     base_ohm = kv**2 / net.sn_mva
     return {
         "from_bus": ends[0],

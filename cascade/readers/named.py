@@ -34,7 +34,5 @@ def read_named(word: str) -> Reading:
     name = _BY_FOLDED_NAME[word.strip().casefold()]
     with quiet():
         net = getattr(pandapower.networks, name)()
-    differs = (
-        f"pandapower's {name} differs from MATPOWER's case of that name; for that one, read its .m file."
-    )
+    differs = f"pandapower's {name} differs from MATPOWER's case of that name; for that one, read its .m file."
     return Reading(net, name, (differs,) if name in _UNLIKE_MATPOWER else ())

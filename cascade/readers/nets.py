@@ -50,14 +50,25 @@ def quiet() -> Iterator[None]:
 
 def empty_net(**entries: Any) -> Net:
     """A net with no elements, and the given entries such as `sn_mva`."""
-    net = copy.deepcopy(_template())
+    net = copied(_template())
     net.update(entries)
     return net
 
 
+def copied(net: Net) -> Net:
+    """A copy of a net made here, whose cells hold nothing mutable. Much faster than a deep copy."""
+    result = pandapower.pandapowerNet({})
+    for key, value in net.items():
+        if key == "std_types":
+            result[key] = {kind: {name: dict(t) for name, t in types.items()} for kind, types in value.items()}
+        else:
+            result[key] = copy.copy(value)
+    return result
+
+
 @cache
 def _template() -> Net:
-    return pandapower.create_empty_network()  # ten times slower than a copy
+    return pandapower.create_empty_network()  # far slower than a copy
 
 
 def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLike | None = None) -> NDArray:
@@ -67,13 +78,23 @@ def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLi
     if where is not None:
         new = new[np.asarray(where)]
     new.index = pd.RangeIndex(len(old), len(old) + len(new))
-    for name in old.columns.difference(new.columns):
-        new[name] = _blank(name, old[name].dtype, new.index)
+    new = with_blanks(new, old.dtypes)
     if not len(old):
         net[table] = new[[*old.columns, *new.columns.difference(old.columns, sort=False)]]
     elif len(new):
         net[table] = pd.concat([old, new])
     return new.index.to_numpy()
+
+
+def standard_dtypes(table: str) -> pd.Series:
+    """The columns that pandapower gives a table, with their types."""
+    return _template()[table].dtypes
+
+
+def with_blanks(rows: pd.DataFrame, dtypes: pd.Series) -> pd.DataFrame:
+    """The rows with a default or a blank in each of these columns that they lack."""
+    blanks = {name: _blank(name, dtype, rows.index) for name, dtype in dtypes.items() if name not in rows}
+    return pd.concat([rows, pd.DataFrame(blanks)], axis=1) if blanks else rows
 
 
 def _blank(name: str, dtype: Any, index: pd.Index) -> pd.Series:
@@ -90,7 +111,9 @@ def numbers(table: pd.DataFrame, column: str) -> NDArray[np.float64]:
     """An optional column as floats, with NaN wherever it gives no finite number."""
     if column not in table:
         return np.full(len(table), np.nan)
-    return finite(pd.to_numeric(table[column], errors="coerce").to_numpy(float, na_value=np.nan))
+    cells = table[column]
+    cells = cells if cells.dtype.kind in "biuf" else pd.to_numeric(cells, errors="coerce")
+    return finite(cells.to_numpy(float, na_value=np.nan))
 
 
 def flags(table: pd.DataFrame, column: str) -> NDArray[np.bool_]:
@@ -124,6 +147,11 @@ def islands(net: Net, branches: Iterable[str] = BRANCH_ENDS) -> NDArray[np.int32
     ends = ends[net.bus.in_service.to_numpy()[ends].all(axis=1)]
     graph = coo_array((np.ones(len(ends)), tuple(ends.T)), (len(net.bus), len(net.bus)))
     return connected_components(graph, directed=False)[1]
+
+
+def controller_notes(controllers: pd.DataFrame) -> list[str]:
+    count = flags(controllers, "in_service").sum()
+    return [f"{count} controller(s) are left out: taps and setpoints stay as they are."] if count else []
 
 
 def distinct(labels: Iterable[str], taken: Iterable[str] = ()) -> list[str]:

@@ -78,6 +78,8 @@ def _scalar(wrapper: dict[str, Any]) -> Any:
 def _table(wrapper: dict[str, Any]) -> pd.DataFrame:
     content = _content(wrapper)
     columns, index, data = content["columns"], content["index"], content["data"]
+    if not index and not data:
+        return pd.DataFrame()
     if columns and any(len(row) != len(columns) for row in data):
         raise ValueError("its rows differ in length")
     table = pd.DataFrame(data if columns else None, index=index or None, columns=columns, dtype=object)
@@ -89,7 +91,7 @@ def _table(wrapper: dict[str, Any]) -> pd.DataFrame:
 def write_json(reading: Reading, path: Path) -> None:
     """Write the net and its notes. The file appears whole or not at all."""
     net = copy.deepcopy(reading.net)
-    net[NOTES_KEY] = "\n".join(reading.notes)
+    net[NOTES_KEY] = list(reading.notes)
     with quiet():
         if net.user_pf_options == {"init": "results"} and _solves_from_default_start(reading):
             net.user_pf_options = {}  # a start from results fails once a dead bus is reconnected

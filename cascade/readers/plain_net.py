@@ -4,7 +4,6 @@ docs/grid-files.md lists the conversions and the extra columns. A line's `length
 and so is never NaN: the length of the route, or NaN, is `real_length_km` in all three branch tables.
 """
 
-import copy
 from collections.abc import Iterable
 
 import numpy as np
@@ -13,7 +12,16 @@ from cascade.errors import InputError
 from cascade.readers.flatten import branches, injections, references
 from cascade.readers.flatten.buses import describe_buses
 from cascade.readers.flatten.transformers import flatten_transformers
-from cascade.readers.nets import BRANCH_ENDS, VOLTAGE_DEPENDENCE, empty_net, flags, numbers, quiet
+from cascade.readers.nets import (
+    BRANCH_ENDS,
+    VOLTAGE_DEPENDENCE,
+    controller_notes,
+    copied,
+    empty_net,
+    flags,
+    numbers,
+    quiet,
+)
 from cascade.readers.powerflow import MODEL_OPTIONS, solved
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
 from cascade.readers.tidy import ELEMENT_TABLES, bus_columns, tidy
@@ -26,20 +34,17 @@ def plain(reading: Reading) -> Reading:
     """The reading with a plain copy of its net. Raises InputError if the copy's voltages would differ."""
     with quiet():
         net = tidy(reading)
-        notes = _controller_notes(reading.net) + _apply_options(net) + describe_buses(net)
+        notes = controller_notes(reading.net.get("controller", net.controller))
+        notes += _apply_options(net) + describe_buses(net)
         references.check_sources(net)
         notes += branches.drop_lines_to_dead_buses(net)
         needs_check = _needs_check(net)
         solution = solved(net) if needs_check or len(net.ext_grid) else None
         notes += _convert(net, solution)
-        result = empty_net(
-            name=net.name, sn_mva=net.sn_mva, f_hz=net.f_hz, **{t: net[t] for t in PLAIN_TABLES}
-        )
+        result = empty_net(name=net.name, sn_mva=net.sn_mva, f_hz=net.f_hz, **{t: net[t] for t in PLAIN_TABLES})
         result[FORMAT_KEY] = FORMAT_VERSION
         if needs_check and solution is None:
-            notes.append(
-                "The net as given has no power flow solution to check the converted elements against."
-            )
+            notes.append("The net as given has no power flow solution to check the converted elements against.")
         elif needs_check:
             _check_voltages(result, solution)
     return Reading(result, reading.name, tuple(dict.fromkeys((*reading.notes, *notes))))
@@ -62,11 +67,6 @@ def _convert(net: Net, solution: Net | None) -> list[str]:
     return notes + references.settle_shared_islands(net, solution)
 
 
-def _controller_notes(net: Net) -> list[str]:
-    count = flags(net["controller"], "in_service").sum() if "controller" in net else 0
-    return [f"{count} controller(s) are left out: taps and setpoints stay as they are."] if count else []
-
-
 def _apply_options(net: Net) -> list[str]:
     """Honour the stored power flow options that are easily part of the tables, and name the others."""
     options = net.user_pf_options
@@ -74,9 +74,7 @@ def _apply_options(net: Net) -> list[str]:
         net.load[list(VOLTAGE_DEPENDENCE)] = 0.0
     net.user_pf_options = {key: options.pop(key) for key in ("switch_rx_ratio",) if key in options}
     defaults = MODEL_OPTIONS | dict.fromkeys(("distributed_slack", "enforce_p_lims", "tdpf"), False)
-    unused = [
-        f"{key}={value}" for key, value in options.items() if key in defaults and value != defaults[key]
-    ]
+    unused = [f"{key}={value}" for key, value in options.items() if key in defaults and value != defaults[key]]
     return [f"The net's stored power flow options are not applied: {listed(unused)}."] if unused else []
 
 
@@ -111,7 +109,7 @@ def _number(net: Net, tables: Iterable[str]) -> None:
 def _check_voltages(net: Net, solution: Net) -> None:
     """Solve the plain net from the original's solution, which also gives the references their angles."""
     count = len(solution.bus)
-    trial = copy.deepcopy(net)
+    trial = copied(net)
     trial.bus = _with_start(trial, solution)
     found = solved(trial)
     expected = _phasors(solution)

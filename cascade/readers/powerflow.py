@@ -1,6 +1,5 @@
 """A plain pandapower power flow: no preparation and no reactive limits."""
 
-import copy
 from collections.abc import Iterator
 from typing import Any
 
@@ -8,7 +7,7 @@ import numpy as np
 import pandapower
 
 from cascade.errors import InputError
-from cascade.readers.nets import numbers, quiet
+from cascade.readers.nets import copied, numbers, quiet
 from cascade.readers.reading import Net, Reading
 from cascade.readers.tidy import tidy
 
@@ -46,13 +45,11 @@ def solved(net: Net) -> Net | None:
         return None
     options = {key: value for key, value in net.user_pf_options.items() if key in MODEL_OPTIONS}
     for start in _starts(net):
-        trial = copy.deepcopy(net)
+        trial = copied(net)
         trial.user_pf_options = {}
         try:
             # Compiling pandapower's numba kernels takes longer than one solve of any size gains from them.
-            pandapower.runpp(
-                trial, numba=False, lightsim2grid=False, max_iteration=_ITERATIONS, **start, **options
-            )
+            pandapower.runpp(trial, numba=False, lightsim2grid=False, max_iteration=_ITERATIONS, **start, **options)
         except (pandapower.LoadflowNotConverged, FloatingPointError, np.linalg.LinAlgError):
             continue
         except Exception as error:  # pandapower raises whatever a net that it cannot model happens to cause

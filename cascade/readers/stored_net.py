@@ -9,8 +9,8 @@ import pandas as pd
 from pandapower.convert_format import convert_format
 
 from cascade.errors import InputError
-from cascade.readers.nets import empty_net, flags, quiet
-from cascade.readers.reading import Reading, listed
+from cascade.readers.nets import controller_notes, empty_net, flags, quiet
+from cascade.readers.reading import Net, Reading, listed
 from cascade.readers.tidy import ELEMENT_TABLES, tidy
 
 NOTES_KEY = "gridcascade_notes"
@@ -106,25 +106,32 @@ def typed(table: pd.DataFrame, dtypes: Mapping[str, Any]) -> pd.DataFrame:
 
 def assemble(entries: dict[str, Any], path: Path) -> Reading:
     """The net with a file's tables and parameters, brought up to this pandapower's format and checked."""
-    notes = entries.pop(NOTES_KEY, "")
-    notes = notes.splitlines() if isinstance(notes, str) else []
+    notes = entries.pop(NOTES_KEY, [])
+    notes = [str(note) for note in notes] if isinstance(notes, list) else []
     objects = {table: entries.pop(table, None) for table in _OBJECT_TABLES}
     if isinstance(controllers := objects["controller"], pd.DataFrame):
-        count = flags(controllers, "in_service").sum()
-        notes += [f"{count} controller(s) are left out: taps and setpoints stay as they are."] * bool(count)
+        notes += controller_notes(controllers)
     if unreadable := [t for t in ELEMENT_TABLES if t in entries and not isinstance(entries[t], pd.DataFrame)]:
         raise InputError(f"{path}: {listed(unreadable)}: not stored as a table of pandapower 2 or later.")
-    if "version" not in entries:
-        raise InputError(f"{path}: the net does not state its pandapower version, on which its units depend.")
+    for key in ("version", "f_hz"):
+        if entries.get(key) is None:
+            raise InputError(f"{path}: the net does not state its '{key}', on which its numbers depend.")
     entries.setdefault("format_version", entries["version"])
     net = empty_net()
-    net.update({key: value for key, value in entries.items() if value is not None})
+    blank = {key for key, value in entries.items() if isinstance(value, pd.DataFrame) and not len(value)}
+    net.update({key: value for key, value in entries.items() if value is not None and key not in blank})
     with quiet():
         try:
-            convert_format(net)
+            _update_format(net)
         except Exception as error:  # pandapower raises whatever a damaged table happens to cause
-            raise InputError(
-                f"{path}: pandapower cannot bring this net up to date: {error!s:.200}"
-            ) from error
+            raise InputError(f"{path}: pandapower cannot bring this net up to date: {error!s:.200}") from error
         tidy(Reading(net, str(path)))
     return Reading(net, path.stem, tuple(notes))
+
+
+def _update_format(net: Net) -> None:
+    """Left to itself, `convert_format` turns an old phase shifter in percent into a ratio changer."""
+    ideal = flags(net.trafo, "tap_phase_shifter")
+    convert_format(net)
+    if ideal.any() and "tap_phase_shifter" not in net.trafo:
+        net.trafo.loc[ideal, "tap_changer_type"] = "Ideal"

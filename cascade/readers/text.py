@@ -31,8 +31,7 @@ def check_size(path: Path) -> None:
         raise InputError(f"{path}: this is a folder or a device, not a file.")
     if status.st_size > MAX_FILE_BYTES:
         raise InputError(
-            f"{path}: the file has {status.st_size / 2**20:.0f} MB, "
-            f"past the limit of {MAX_FILE_BYTES // 2**20} MB."
+            f"{path}: the file has {status.st_size / 2**20:.0f} MB, past the limit of {MAX_FILE_BYTES // 2**20} MB."
         )
 
 

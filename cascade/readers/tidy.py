@@ -8,7 +8,16 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cascade.errors import InputError
-from cascade.readers.nets import DEFAULTS, VOLTAGE_DEPENDENCE, empty_net, flags, numbers, texts
+from cascade.readers.nets import (
+    DEFAULTS,
+    VOLTAGE_DEPENDENCE,
+    empty_net,
+    flags,
+    numbers,
+    standard_dtypes,
+    texts,
+    with_blanks,
+)
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading
 from cascade.readers.text import MAX_BUSES
 
@@ -46,6 +55,11 @@ CONVERTERS = ("vsc", "vsc_stacked", "vsc_bipolar")
 SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 _NO_DEFAULT = ("length_km", "scaling", "step")  # a blank here could hide any value
+_OPTIONAL_NUMBERS = (
+    "max_i_ka", "in_ka", "sn_mva", "vn_kv", "min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar",
+    "tap_pos", "tap_neutral", "tap_step_percent", "tap_step_degree", "rate_b_mva", "rate_c_mva",
+)  # fmt: skip
+_SWITCHES = ("slack", "tap_dependency_table", "step_dependency_table", "tap_at_star_point")
 _IMPEDANCES = {
     "line": ["r_ohm_per_km", "x_ohm_per_km"],
     "trafo": ["vk_percent"],
@@ -82,10 +96,8 @@ def tidy(reading: Reading) -> Net:
     if "start_vm_pu" not in net.bus:
         results = given.get("res_bus", net.res_bus)
         stored = results[~results.index.duplicated()].reindex(net.bus.source_index)
-        net.bus["start_vm_pu"], net.bus["start_va_degree"] = (
-            numbers(stored, c) for c in ("vm_pu", "va_degree")
-        )
-    net.user_pf_options = dict(given.get("user_pf_options") or {})
+        net.bus["start_vm_pu"], net.bus["start_va_degree"] = (numbers(stored, c) for c in ("vm_pu", "va_degree"))
+    net.user_pf_options = dict(given.get("user_pf_options", {}))
     return net
 
 
@@ -97,11 +109,13 @@ def _positive(net: Net, key: str) -> float:
 
 
 def _check_kind(net: Net) -> None:
-    for table in (*ELEMENT_TABLES, *LOOKUP_TABLES, *CONVERTERS, "res_bus"):
+    for table in (*ELEMENT_TABLES, *LOOKUP_TABLES, *CONVERTERS, "res_bus", "controller"):
         if table in net and not (isinstance(net[table], pd.DataFrame) and net[table].columns.is_unique):
             raise InputError(f"the net's '{table}' is not a table with distinct columns.")
     if not 0 < len(net.get("bus", ())) <= MAX_BUSES:
         raise InputError(f"the net has {len(net.get('bus', ())):,} buses; 1 to {MAX_BUSES:,} are read.")
+    if not isinstance(net.get("user_pf_options", {}), dict):
+        raise InputError("the net's user_pf_options are not a dictionary.")
     if net.get(FORMAT_KEY, FORMAT_VERSION) != FORMAT_VERSION:
         raise InputError("the net was written by a later version of gridcascade.")
     for table in CONVERTERS:
@@ -119,16 +133,23 @@ def _checked(table: str, given: pd.DataFrame, *, ours: bool) -> pd.DataFrame:
     _refuse(table, rows, rows.index.duplicated(), "its index is repeated")
     state = "closed" if table == "switch" else "in_service"
     _refuse(table, rows, ~np.isin(numbers(rows, state), (0, 1)), f"{state} must be true or false")
-    for column in (state, "slack", "tap_dependency_table", "step_dependency_table", "tap_at_star_point"):
-        if column in rows or (column, table) in (("slack", "gen"), ("tap_dependency_table", "trafo")):
+    expected = standard_dtypes(table)
+    for column in (state, *_SWITCHES):
+        if column in rows or column in expected:
             rows[column] = flags(rows, column)
     for word in _NEEDED[table].split():
         rows[word.rstrip("+")] = _needed_numbers(table, rows, word.rstrip("+"), positive=word.endswith("+"))
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv", "slack_weight"):
-        if column in rows or (column == "slack_weight" and table in ("gen", "ext_grid", "xward")):
+        if column in rows or column in expected:
             rows[column] = np.nan_to_num(numbers(rows, column), nan=DEFAULTS[column])
+    for column in rows.columns.intersection(_OPTIONAL_NUMBERS):
+        values = pd.to_numeric(rows[column], errors="coerce")
+        _refuse(table, rows, values.isna() & rows[column].notna(), f"{column} is not a number")
+        rows[column] = values.to_numpy(float, na_value=np.nan)
     _check_values(table, rows)
-    return rows
+    if "tap_phase_shifter" in rows:  # the older column counts only where the newer one is absent
+        expected = expected.drop("tap_changer_type", errors="ignore")
+    return with_blanks(rows, expected)
 
 
 def _needed_numbers(table: str, rows: pd.DataFrame, column: str, *, positive: bool) -> np.ndarray:

@@ -28,14 +28,10 @@ def drop_lines_to_dead_buses(net: Net) -> list[str]:
     dropped = net.line.in_service.to_numpy() & dead_ends.any(axis=1)
     net.line.loc[dropped, "in_service"] = False
     names = ["-".join(pair) for pair in net.bus.label.to_numpy()[ends[dropped]]]
-    return (
-        [f"Lines to a bus that is out of service are out of service too: {listed(names)}."] if names else []
-    )
+    return [f"Lines to a bus that is out of service are out of service too: {listed(names)}."] if names else []
 
 
-def add_series_impedances(
-    net: Net, first: NDArray, second: NDArray, z_ohm: NDArray, **columns: object
-) -> None:
+def add_series_impedances(net: Net, first: NDArray, second: NDArray, z_ohm: NDArray, **columns: object) -> None:
     """`impedance` rows from ohms. `rate_a_mva`, which may be NaN, is also their per-unit base."""
     rating = np.broadcast_to(np.asarray(columns.pop("rate_a_mva", np.nan), float), len(first))
     sn_mva = np.where(rating > 0, rating, net.sn_mva)

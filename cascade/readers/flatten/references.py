@@ -21,9 +21,7 @@ def check_sources(net: Net) -> None:
     first = units.vm_pu.groupby(islands(net, branches=())[units.bus]).transform("first")
     disputed = units.bus[~np.isclose(units.vm_pu, first)].unique()
     if len(disputed):
-        raise InputError(
-            f"{net.name}: the units at bus {listed(net.bus.label[disputed])} differ in voltage setpoint."
-        )
+        raise InputError(f"{net.name}: the units at bus {listed(net.bus.label[disputed])} differ in voltage setpoint.")
 
 
 def convert_external_grids(net: Net, solution: Net | None) -> None:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from pandapower.converter.pypower import to_ppc
 from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
@@ -10,7 +11,7 @@ from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 from cascade.errors import InputError
 from cascade.readers.flatten.buses import add_internal_buses
 from cascade.readers.matpower_branches import short_circuit_voltages
-from cascade.readers.nets import add_rows, empty_net, flags, texts
+from cascade.readers.nets import add_rows, empty_net, flags, numbers, texts
 from cascade.readers.reading import Net
 
 _WINDINGS = ("hv", "mv", "lv")
@@ -22,6 +23,11 @@ def flatten_transformers(net: Net) -> list[str]:
     notes = []
     if any(flags(net[table], "tap_dependent_impedance").any() for table in ("trafo", "trafo3w")):
         notes.append("Tap-dependent impedances given as splines are left out: nominal impedances are used.")
+    if idle := sum(_idle_taps(net[table]) for table in ("trafo", "trafo3w")):
+        notes.append(
+            f"{idle} transformer(s) are off their neutral tap but have no tap_changer_type, so as in "
+            "pandapower the tap has no effect."
+        )
     tabled = net.trafo.tap_dependency_table.to_numpy(bool)
     if not tabled.any() and net.trafo3w.empty:
         return notes
@@ -37,6 +43,12 @@ def flatten_transformers(net: Net) -> list[str]:
     if len(net.trafo3w):
         _add_windings(net, model["trafo3w"].reshape(3, len(net.trafo3w), -1))
     return notes
+
+
+def _idle_taps(rows: pd.DataFrame) -> int:
+    moved = np.abs(numbers(rows, "tap_pos") - numbers(rows, "tap_neutral")) > 0
+    untyped = (texts(rows, "tap_changer_type") == "") & ("tap_changer_type" in rows)
+    return int((moved & untyped & ~flags(rows, "tap_dependency_table")).sum())
 
 
 def _per_unit_rows(net: Net) -> dict[str, NDArray]:

@@ -9,17 +9,19 @@ import numpy as np
 from cascade.readers.matlab import values
 from cascade.readers.matlab.cursor import Cursor
 from cascade.readers.matlab.values import Matrix, Value
+from cascade.readers.text import MAX_BUSES
 
 NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*", re.ASCII)
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^]|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
-_PLAIN_ROW = re.compile(r"[-+.0-9eE \t,]++(?=[;\n\]%])")
+_PLAIN_ROW = re.compile(r"[-+.0-9eE \t,InfNa]++(?=[;\n\]%])")
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _SPACED = re.compile(r"\d[ \t]++[-+.\d]")
 _EMPTY_FIELD = re.compile(r"(?:^|,)\s*+,")
 
 # Matrix entries that a file may compute beyond those that it spells out: `a = [a a]` doubles a line.
 _WORK_LIMIT = 50_000_000
+_MOST_ROWS = 2 * MAX_BUSES
 
 
 class Expressions:
@@ -92,10 +94,10 @@ class Expressions:
             if operator := self.cursor.take("^", ".^"):
                 value = values.combine(operator, value, self._signed(self._primary))
             elif not self.cursor.after_space() and self.cursor.take("'", ".'"):
-                value = values.matrix(value).T
+                value = values.transposed(value)
             else:
                 return value
-            self.spend(value.size)
+            self.spend(np.size(value) if isinstance(value, np.ndarray) else sum(map(len, value)))
 
     def _signed(self, operand: Callable[[], Value]) -> Value:
         if sign := self.cursor.take("+", "-"):
@@ -144,9 +146,7 @@ class Expressions:
             return values.scalar(values.CONSTANTS[name])
         if not called and name == "end" and self._end is not None:
             return values.scalar(self._end)
-        raise ValueError(
-            f"'{name[:40]}' is neither set above nor a function that is read; the file is not run"
-        )
+        raise ValueError(f"'{name[:40]}' is neither set above nor a function that is read; the file is not run")
 
     def _literal(self, opener: str) -> Value:
         """A matrix or cell array, from just after its opening bracket."""
@@ -156,10 +156,10 @@ class Expressions:
         starts = []
         while not cursor.take(closer):
             if not cursor.peek():
-                raise cursor.error(
-                    f"the file ends before this '{opener}' is closed; it may be cut off", opened
-                )
+                raise cursor.error(f"the file ends before this '{opener}' is closed; it may be cut off", opened)
             if not cursor.take(";", "\n"):
+                if len(rows) == _MOST_ROWS:
+                    raise ValueError(f"a matrix has more than {_MOST_ROWS:,} rows")
                 starts.append(cursor.position)
                 rows.append(self._entries(closer) if opener == "{" else self._row())
         self._in_brackets = outer

@@ -12,6 +12,10 @@ from cascade.readers.matlab.expressions import NAME, Expressions
 from cascade.readers.matlab.values import Value
 
 _HEADER = re.compile(r"(?:(\[[\w, \t]*\]|\w+)[ \t]*=[ \t]*)?[^\n%#;=]*")
+_SIMPLE_BLOCK = re.compile(
+    r"(?:%[^\n]*+|\W|(?!(?:if|else|elseif|for|parfor|while|switch|try|end\w*)\b)\w++)*+"
+    r"(?:end|endif)(?=[ \t;]*+(?:%|\n|\Z))"
+)
 
 
 def _numbered(names: str, *numbers: int) -> dict[str, int]:
@@ -21,8 +25,7 @@ def _numbered(names: str, *numbers: int) -> dict[str, int]:
 # What MATPOWER's functions of these names return, in the order in which they return it.
 _COLUMN_NAMES = {
     "idx_bus": _numbered(
-        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN "
-        "LAM_P LAM_Q MU_VMAX MU_VMIN",
+        "PQ PV REF NONE BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN LAM_P LAM_Q MU_VMAX MU_VMIN",
         *(*range(1, 5), *range(1, 18)),
     ),
     "idx_brch": _numbered(
@@ -96,7 +99,9 @@ class _Statements(Expressions):
             for columns in _COLUMN_NAMES.values():
                 self.variables |= {column: values.scalar(number) for column, number in columns.items()}
         elif name in ("end", "endfunction"):
-            pass  # every block but the function's is refused where it opens
+            pass  # of the function, or of an `if` that holds
+        elif name == "if":
+            self._condition()
         elif not name and cursor.take("["):
             self._name_columns()
         elif name and cursor.take("="):
@@ -109,6 +114,13 @@ class _Statements(Expressions):
                 f"a statement that begins {start!r} is not read, and the file is never run. If MATPOWER "
                 "loads the case, write it out there with savecase"
             )
+
+    def _condition(self) -> None:
+        """An `if` on one number, with no `else` and no inner block, as in case8387pegase."""
+        cursor = self.cursor
+        holds = values.number(self.expression()) != 0
+        if not holds and not cursor.match(_SIMPLE_BLOCK):
+            raise cursor.error("an 'if' is read only without 'else', and with no block or 'end' inside")
 
     def _name_columns(self) -> None:
         """[PQ, PV, ...] = idx_bus;"""

@@ -51,6 +51,12 @@ def number(value: Value) -> float:
     return float(matrix(value).item())
 
 
+def transposed(value: Value) -> Value:
+    if isinstance(value, list):
+        return [list(column) for column in zip(*value, strict=False)]
+    return matrix(value).T
+
+
 def combine(operator: str, first: Value, second: Value) -> Matrix:
     """An operator, element by element. Matrix products and inverses have no place in a case file."""
     left, right = matrix(first).astype(float), matrix(second).astype(float)
