@@ -79,8 +79,7 @@ def critical_elements(
 
     def least(matrix: np.ndarray) -> tuple[Connection, ...]:
         return tuple(
-            (network.nodes[i], network.nodes[j], float(matrix[i, j]))
-            for i, j in _least(matrix, eligible, count)
+            (network.nodes[i], network.nodes[j], float(matrix[i, j])) for i, j in _least(matrix, eligible, count)
         )
 
     strongest = {
@@ -101,9 +100,7 @@ def critical_elements(
         electrical, both = by_node(_inverse_sums(distance)), by_node(_inverse_sums(joined))
         strongest |= {"electrical": least(distance), "electrical_reliability": least(joined)}
     topological = by_node(np.bincount(network.arcs()[0], minlength=len(graph)))
-    return CriticalElements(
-        topological, by_node(degree), electrical, both, strongest, interval, pairs, pairs.method
-    )
+    return CriticalElements(topological, by_node(degree), electrical, both, strongest, interval, pairs, pairs.method)
 
 
 def electrical_distance(graph: nx.Graph, *, admittance: Any = None, impedance: Any = None) -> np.ndarray:
@@ -143,9 +140,7 @@ def expected_electrical_distance(
     failing = np.flatnonzero((down > 0) & (down < 1))
     if min(samples, 2 ** len(failing)) * nodes * len(down) > _MAX_PATH_WORK:
         raise TooLargeError(f"This network allows at most {_MAX_PATH_WORK // (nodes * len(down))} samples.")
-    lengths = electrical_distance(graph, admittance=admittance, impedance=impedance)[
-        network.tail, network.head
-    ]
+    lengths = electrical_distance(graph, admittance=admittance, impedance=impedance)[network.tail, network.head]
 
     def sums(failed: Any) -> np.ndarray:
         up = down < 1

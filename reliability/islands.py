@@ -6,7 +6,7 @@ from typing import Any
 
 import networkx as nx
 
-from reliability.errors import ReliabilityError, TooLargeError
+from reliability.errors import ReliabilityError
 from reliability.probability import Probability
 from reliability.reach.network import checked_count, components, require_nodes
 from reliability.reach.nodes import connectivity
@@ -19,7 +19,8 @@ class IslandStudy:
     """`approximation` treats each island as one block; `reference` is the undivided graph's reliability.
 
     `assembled` has a node for each island and an edge for each bundle of cut links, with their
-    reliabilities. `without` is the approximation with each island removed in turn.
+    reliabilities. `without` is the approximation with each island removed in turn. `method` is
+    "islands", or "islands+sampling" if an island or their network was too wide to solve exactly.
     """
 
     approximation: float
@@ -27,7 +28,7 @@ class IslandStudy:
     islands: Mapping[Hashable, tuple[Hashable, ...]] = field(repr=False)
     assembled: nx.Graph = field(repr=False, compare=False)
     without: Mapping[Hashable, float] = field(repr=False)
-    method: str = "islands"
+    method: str
 
     @property
     def error(self) -> float:
@@ -48,15 +49,11 @@ def cut_islands(
     plain.add_edges_from((number[u], number[v]) for u, v in graph.edges() if u != v)
     parts = sorted(map(sorted, nx.connected_components(plain)))
     if count is not None and not len(parts) <= checked_count(count, "count") <= len(nodes):
-        raise ReliabilityError(
-            f"This graph can be cut into {len(parts)} to {len(nodes)} islands, not {count}."
-        )
+        raise ReliabilityError(f"This graph can be cut into {len(parts)} to {len(nodes)} islands, not {count}.")
     while len(parts) < count if count is not None else max(map(len, parts), default=0) > max_nodes:
         largest = max(parts, key=len)
         parts.remove(largest)
-        halves = nx.community.greedy_modularity_communities(
-            plain.subgraph(largest).copy(), cutoff=2, best_n=2
-        )
+        halves = nx.community.greedy_modularity_communities(plain.subgraph(largest).copy(), cutoff=2, best_n=2)
         parts += map(sorted, halves)
     return [tuple(nodes[i] for i in part) for part in sorted(parts)]
 
@@ -69,12 +66,12 @@ def island_reliability(
     islands: Mapping[Any, Iterable[Hashable]] | Iterable[Iterable[Hashable]] | int | None = None,
     seed: int = 0,
 ) -> IslandStudy:
-    """Cut the graph, solve each island exactly, and solve the network of islands exactly.
+    """Cut the graph, solve each island, and solve the network of islands.
 
     `islands` are groups of nodes, named or not, or a number of islands to cut.
     """
     reference = _reference(graph, source, target, seed)
-    return _study(graph, source, target, _named(graph, islands), reference)
+    return _study(graph, source, target, _named(graph, islands), reference, seed)
 
 
 def island_count_sensitivity(
@@ -82,12 +79,12 @@ def island_count_sensitivity(
 ) -> dict[int, IslandStudy]:
     """The same study for each number of islands."""
     reference = _reference(graph, source, target, seed)
-    return {
-        n: _study(graph, source, target, _named(graph, checked_count(n, "count")), reference) for n in counts
-    }
+    return {n: _study(graph, source, target, _named(graph, checked_count(n, "count")), reference, seed) for n in counts}
 
 
-def island_removal(assembled: nx.Graph, source: Hashable, target: Hashable) -> dict[Hashable, float]:
+def island_removal(
+    assembled: nx.Graph, source: Hashable, target: Hashable, *, seed: int = 0
+) -> dict[Hashable, Probability]:
     """The reliability of a network of islands with each island failed in turn (the paper's table 3)."""
     components(assembled)
     require_nodes(assembled, [target], "target")
@@ -95,7 +92,7 @@ def island_removal(assembled: nx.Graph, source: Hashable, target: Hashable) -> d
     for island in assembled:
         rest = assembled.copy()
         rest.nodes[island]["reliability"] = 0.0
-        result[island] = _exactly(rest, [source], target, "The network of islands")
+        result[island] = connectivity(rest, [source], seed=seed)[target]
     return result
 
 
@@ -131,6 +128,7 @@ def _study(
     target: Hashable,
     islands: dict[Hashable, tuple],
     reference: Probability,
+    seed: int,
 ) -> IslandStudy:
     home = {node: name for name, members in islands.items() for node in members}
     assembled = nx.DiGraph() if graph.is_directed() else nx.Graph()
@@ -140,11 +138,13 @@ def _study(
         so_far = assembled.get_edge_data(home[u], home[v], {"reliability": 0.0})["reliability"]
         assembled.add_edge(home[u], home[v], reliability=1 - (1 - so_far) * (1 - up))
     entries, exits = _gates(assembled, [(u, v) for u, v, _ in cut], home, source, target)
-    for name, members in islands.items():
-        assembled.nodes[name]["reliability"] = _crossing(graph, members, entries[name], exits[name], name)
-    ends = home[source], home[target]
-    value = _exactly(assembled, [ends[0]], ends[1], "The network of islands")
-    return IslandStudy(value, reference, islands, assembled, island_removal(assembled, *ends))
+    solved = {name: _crossing(graph, islands[name], entries[name], exits[name], seed) for name in islands}
+    nx.set_node_attributes(assembled, {name: found.value for name, found in solved.items()}, "reliability")
+    whole = connectivity(assembled, [home[source]], seed=seed)[home[target]]
+    without = island_removal(assembled, home[source], home[target], seed=seed)
+    exact = all(found.kind == "exact" for found in (whole, *solved.values(), *without.values()))
+    values = {name: found.value for name, found in without.items()}
+    return IslandStudy(whole.value, reference, islands, assembled, values, "islands" if exact else "islands+sampling")
 
 
 def _gates(
@@ -153,8 +153,7 @@ def _gates(
     """Where each island is entered and left. An undirected link points away from the source's island."""
     hops = nx.single_source_shortest_path_length(assembled, home[source])
     turn = {
-        name: (name == home[target] != home[source], hops.get(name, len(home)), i)
-        for i, name in enumerate(assembled)
+        name: (name == home[target] != home[source], hops.get(name, len(home)), i) for i, name in enumerate(assembled)
     }
     entries: dict[Hashable, list] = {name: [] for name in assembled}
     exits: dict[Hashable, list] = {name: [] for name in assembled}
@@ -170,7 +169,7 @@ def _gates(
     return entries, exits
 
 
-def _crossing(graph: nx.Graph, members: tuple, entries: list, exits: list, name: Hashable) -> float:
+def _crossing(graph: nx.Graph, members: tuple, entries: list, exits: list, seed: int) -> Probability:
     """From any entry to any exit, which perfect dummy links join to one end, as in the paper's table 1."""
     island, end, inside = (
         (nx.MultiDiGraph() if graph.is_directed() else nx.MultiGraph()),
@@ -180,11 +179,4 @@ def _crossing(graph: nx.Graph, members: tuple, entries: list, exits: list, name:
     island.add_nodes_from([*((node, graph.nodes[node]) for node in members), (end, {})])
     island.add_edges_from((u, v, data) for u, v, data in graph.edges(members, data=True) if v in inside)
     island.add_edges_from((node, end) for node in dict.fromkeys(exits))
-    return _exactly(island, entries, end, f"Island {name!r}")
-
-
-def _exactly(graph: nx.Graph, sources: list, target: Hashable, what: str) -> float:
-    found = connectivity(graph, sources, search_work=2_000_000 if len(graph) < 100 else None)[target]
-    if found.kind != "exact" and found.high - found.low > 1e-12:
-        raise TooLargeError(f"{what} is too large to solve exactly. Choose another number of islands.")
-    return found.value
+    return connectivity(island, entries, seed=seed)[end]

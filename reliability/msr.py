@@ -64,9 +64,7 @@ class MatrixSystem:
         """The system of the graph's nodes and edges that can fail, by themselves or under a cause."""
         causes = list(causes)
         changed = {name for _, changes in causes for name in changes}
-        return cls(
-            {name: up for name, up in components(graph).items() if up < 1 or name in changed}, causes=causes
-        )
+        return cls({name: up for name, up in components(graph).items() if up < 1 or name in changed}, causes=causes)
 
     @property
     def probability_vector(self) -> np.ndarray:
@@ -162,9 +160,7 @@ class MatrixSystem:
         if len(fact) not in (2, 3):
             raise ReliabilityError("A known fact is (event, probability) or (event, least, most).")
         event = self._event(fact[0])
-        least, most = (
-            checked_probability(value, "a known event", "probability") for value in (fact[1], fact[-1])
-        )
+        least, most = (checked_probability(value, "a known event", "probability") for value in (fact[1], fact[-1]))
         return (~event, 1 - most, 1 - least) if event[0] else (event, least, most)
 
     def _event(self, event: np.ndarray) -> np.ndarray:
@@ -179,9 +175,7 @@ def _extremes(event: np.ndarray, facts: list[tuple[np.ndarray, float, float]]) -
     from scipy.optimize import linprog
 
     facts = [*facts, (np.ones_like(event), 0.0, 1.0)]
-    unit = max(
-        min(most for _, _, most in facts if most > 0), _RAREST_FACT
-    )  # Lifts rare events over the tolerance.
+    unit = max(min(most for _, _, most in facts if most > 0), _RAREST_FACT)  # Lifts rare events over the tolerance.
     states = np.array([fact[0] for fact in facts], dtype=np.int8)
     matrix = csr_array(np.vstack([states, -states]), dtype=float)
     limits = np.array([most for _, _, most in facts] + [-least for _, least, _ in facts]) / unit

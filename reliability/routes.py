@@ -53,9 +53,7 @@ def trace_routes(
         if path[-1] == last:
             routes.append(dict(named[component] for component in path))
         if len(routes) > max_routes or step > _STEPS_PER_ROUTE * max_routes:
-            raise TooLargeError(
-                f"Tracing passes max_routes={max_routes:,}. Use connectivity, or smaller islands."
-            )
+            raise TooLargeError(f"Tracing passes max_routes={max_routes:,}. Use connectivity, or smaller islands.")
     return routes
 
 

@@ -39,9 +39,7 @@ def edges_of(graph):
 
 def states(graph):
     """Each state's probability and the names of the components that are up in it."""
-    parts = {("node", n): graph.nodes[n] for n in graph} | {
-        ("edge", *e): graph.edges[e] for e in edges_of(graph)
-    }
+    parts = {("node", n): graph.nodes[n] for n in graph} | {("edge", *e): graph.edges[e] for e in edges_of(graph)}
     chances = [Fraction(data.get("reliability", 1)) for data in parts.values()]
     for state in product(*([(up, w) for up, w in ((True, p), (False, 1 - p)) if w] for p in chances)):
         top = bottom = 1

@@ -82,9 +82,7 @@ def disjoint_sets(
         history.append((totals[SPLIT], 1 - totals[CUT]))
     undecided = tuple(named(box) for box in decomposer.having(OPEN).tolist())
     probability = _bounded(totals[SPLIT], totals[CUT], decomposer.masses()[1], exact=not undecided)
-    return DisjointSets(
-        probability, tuple(found[SPLIT]), tuple(found[CUT]), undecided, tuple(history), reliabilities
-    )
+    return DisjointSets(probability, tuple(found[SPLIT]), tuple(found[CUT]), undecided, tuple(history), reliabilities)
 
 
 def _chance(up: Iterable[Component], down: Iterable[Component], reliabilities: Mapping) -> float:

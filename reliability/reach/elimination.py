@@ -99,10 +99,7 @@ def _upward(network: Network, tree: Tree, signs: np.ndarray) -> tuple[list[np.nd
 
 def _hand_down(bag: Bag, whole: np.ndarray, inside: list[np.ndarray]) -> dict[int, np.ndarray]:
     """For each child, the table of all that lies outside its subtree, from the whole network's table."""
-    return {
-        child: _ratio(restriction(bag.kinds, kept).project(whole), inside[child])
-        for child, kept in bag.children
-    }
+    return {child: _ratio(restriction(bag.kinds, kept).project(whole), inside[child]) for child, kept in bag.children}
 
 
 def _ratio(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:

@@ -75,9 +75,7 @@ def _weights(graph: nx.Graph, loads: Mapping[Any, float] | None) -> np.ndarray:
     require_nodes(graph, loads, "load at")
     for node, load in loads.items():
         if not isinstance(load, Real) or not 0 <= float(load) < np.inf:
-            raise ReliabilityError(
-                f"The load at {node!r} must be a finite number of at least 0, not {load!r}."
-            )
+            raise ReliabilityError(f"The load at {node!r} must be a finite number of at least 0, not {load!r}.")
     if not any(loads.values()):
         raise ReliabilityError("There is no load to weigh the edges by.")
     return np.array([loads.get(node, 0.0) for node in graph], dtype=float)
@@ -92,9 +90,7 @@ def _probability(column: list[float], kind: str) -> Probability:
     return Probability(value, 1 - value, "estimate", low, high, (start, end))
 
 
-def _decomposed(
-    network: Network, weights: np.ndarray, work: int, seed: int, sample: bool
-) -> tuple[np.ndarray, str]:
+def _decomposed(network: Network, weights: np.ndarray, work: int, seed: int, sample: bool) -> tuple[np.ndarray, str]:
     """Rows of low bound, interval start, value, interval end and high bound; and their kind.
 
     A cut set of probability m adds m / q to a link that it has down and takes m / p from one that it has up.

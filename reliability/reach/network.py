@@ -105,9 +105,7 @@ def components(graph: nx.Graph) -> dict[Component, float]:
     keys = {"keys": True} if graph.is_multigraph() else {}
     given: list[tuple[Component, Any]]
     given = [(("node", node), up) for node, up in graph.nodes(data="reliability", default=1.0)]
-    given += [
-        (("edge", *edge[:-1]), edge[-1]) for edge in graph.edges(data="reliability", default=1.0, **keys)
-    ]
+    given += [(("edge", *edge[:-1]), edge[-1]) for edge in graph.edges(data="reliability", default=1.0, **keys)]
     return {name: checked_probability(up, name) for name, up in given}
 
 

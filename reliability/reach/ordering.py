@@ -152,7 +152,8 @@ def _least_fill(
         limit -= works[-1]
         if limit < 0:
             return None
-        for other in _touched(neighbours, clique):
+        filled = value > noise[node]
+        for other in _touched(neighbours, clique) if filled else clique:
             scores[other] = score(other)
             heapq.heappush(heap, (scores[other], other))
     return order, works

@@ -4,6 +4,8 @@ Each node is decomposed, and only its undecided states are sampled. Its unreliab
 cut + undecided x share, where the share is a plain binomial proportion with an exact interval.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
@@ -47,13 +49,28 @@ def from_unreliability(column: list[float], exact: bool, sampled: bool) -> Proba
 
 def every_node(network: Network, work: int, seed: int, *, sample: bool) -> list[Probability]:
     """Each node's reliability, with about `work` search steps for each."""
-    nodes = len(network.nodes)
     core, pendants = _without_pendants(network)
-    decomposer = Decomposer(core, (work + 1) // 2 if sample else work, seed)
+    core, stem = _without_stem(core)
+    rows, exact = _bound_and_sample(core, work, seed, sample)
+    for node, down in stem.items():
+        rows[:, node] = down
+    if stem:
+        beyond = [node for node in core.reachable() if node not in stem]
+        down = max(stem.values())
+        rows[:, beyond] = down + (1 - down) * rows[:, beyond]
+    for node, parent, down in reversed(pendants):
+        rows[:, node], exact[node] = down + (1 - down) * rows[:, parent], exact[parent]
+    return [from_unreliability(*pair, sample) for pair in zip(rows.T.tolist(), exact.tolist(), strict=True)]
+
+
+def _bound_and_sample(network: Network, work: int, seed: int, sample: bool) -> tuple[np.ndarray, np.ndarray]:
+    """The rows LOW to HIGH of every node, and whether its decomposition is complete."""
+    nodes = len(network.nodes)
+    decomposer = Decomposer(network, (work + 1) // 2 if sample else work, seed)
     cut, undecided = np.where(network.is_source, network.node_down, 1.0), np.zeros(nodes)
     hits, samples, exact = np.zeros(nodes), np.zeros(nodes), np.ones(nodes, dtype=bool)
     plain_samples = 1 + work * nodes // (2 * (nodes + len(decomposer.arcs.other)))
-    for node in core.reachable():
+    for node in network.reachable():
         if network.is_source[node]:
             continue
         decomposer.run(node)
@@ -67,11 +84,8 @@ def every_node(network: Network, work: int, seed: int, *, sample: bool) -> list[
     if sample and plain.any():  # So much is undecided that states shared by all nodes tell more.
         misses = plain_samples - decomposer.reached(plain_samples)[0]
         rows[FROM:HIGH, plain] = proportion(misses[plain], plain_samples)
-    floor = np.where(exact, cut, np.maximum(cut, isolation(core)))
-    rows = np.minimum(np.clip(rows, floor, np.maximum(floor, rows[HIGH])), 1)
-    for node, parent, down in reversed(pendants):
-        rows[:, node], exact[node] = down + (1 - down) * rows[:, parent], exact[parent]
-    return [from_unreliability(*pair, sample) for pair in zip(rows.T.tolist(), exact.tolist(), strict=True)]
+    floor = np.where(exact, cut, np.maximum(cut, isolation(network)))
+    return np.minimum(np.clip(rows, floor, np.maximum(floor, rows[HIGH])), 1), exact
 
 
 def isolation(network: Network) -> np.ndarray:
@@ -101,6 +115,26 @@ def _without_pendants(network: Network) -> tuple[Network, list[tuple[int, int, f
             pendants.append((node, parent, float(down + (1 - down) * network.node_down[node])))
             waiting.append(parent)
     return network.keeping(kept), pendants
+
+
+def _without_stem(network: Network) -> tuple[Network, dict[int, float]]:
+    """Strip a lone source and the chain that leads from it, and give the chain's unreliabilities.
+
+    The chain is in series with all the rest. Left in, each of its failures would search the whole network.
+    """
+    sources = np.flatnonzero(network.is_source)
+    if len(sources) != 1 or network.node_down[sources[0]] == 1:
+        return network, {}
+    node = int(sources[0])
+    stem = {node: float(network.node_down[node])}
+    while not network.directed and (touching := (network.tail == node) | (network.head == node)).sum() == 1:
+        link, down = touching.argmax(), stem[node]
+        node = int(network.tail[link] + network.head[link] - node)
+        for part in (network.link_down[link], network.node_down[node]):
+            down += (1 - down) * float(part)
+        stem[node], network = down, network.keeping(~touching)
+    node_down = np.where(np.arange(len(network.nodes)) == node, 0.0, network.node_down)
+    return replace(network, node_down=node_down).fed_from(node), stem
 
 
 def all_nodes(network: Network, work: int, seed: int) -> list[float]:

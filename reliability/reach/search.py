@@ -124,9 +124,7 @@ def _search(arcs: Arcs, scratch: Scratch, target: int, draw: bool, rng: np.rando
 
 
 @njit(cache=True)
-def _trace(
-    state: np.ndarray, scratch: Scratch, source: int, target: int, into: np.ndarray, begin: int
-) -> int:
+def _trace(state: np.ndarray, scratch: Scratch, source: int, target: int, into: np.ndarray, begin: int) -> int:
     """Write the free components of the path found, the target's end first, and return where they end."""
     end, node = begin, source
     while True:
@@ -188,9 +186,7 @@ def count_failures(
 
 
 @njit(cache=True)
-def count_reached(
-    onward: Arcs, scratch: Scratch, samples: int, reached: np.ndarray, rng: np.random.Generator
-) -> int:
+def count_reached(onward: Arcs, scratch: Scratch, samples: int, reached: np.ndarray, rng: np.random.Generator) -> int:
     """Add to `reached` how often the sources reach each node. Returns how often they reach them all."""
     start, others, links, is_source, down, _, _, _ = onward
     clock, seen, queue = scratch.clock, scratch.seen, scratch.items

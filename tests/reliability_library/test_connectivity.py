@@ -24,9 +24,7 @@ def test_every_exact_method_equals_brute_force_to_ten_digits(kind, values):
         for method in ("auto", "rda", "sampling"):
             result = connectivity(graph, sources, method=method)
             assert complements(result) == pytest.approx(expected, rel=1e-10, abs=0)
-            assert all(
-                p.kind == "exact" and p.value == pytest.approx(1 - p.complement) for p in result.values()
-            )
+            assert all(p.kind == "exact" and p.value == pytest.approx(1 - p.complement) for p in result.values())
 
 
 @pytest.mark.parametrize("values", [None, [0.9999, 1.0]])
@@ -48,19 +46,18 @@ def test_a_complete_graph_keeps_nine_digits_of_gilberts_recurrence(edge, node):
     def pair(n):
         return sum(comb(n - 2, k - 2) * joined[k] * q ** (k * (n - k)) for k in range(2, n + 1))
 
-    up = (
-        p
-        * p
-        * sum(comb(size - 2, m) * p**m * (1 - p) ** (size - 2 - m) * pair(m + 2) for m in range(size - 1))
-    )
+    up = p * p * sum(comb(size - 2, m) * p**m * (1 - p) ** (size - 2 - m) * pair(m + 2) for m in range(size - 1))
     graph = uniform(nx.complete_graph(size), edge, node)
     result = connectivity(graph, [0], method="elimination")
-    assert [result[n].complement for n in range(1, size)] == pytest.approx(
-        [1 - up] * (size - 1), rel=1e-9, abs=0
-    )
-    assert all_terminal(graph).probability.complement == pytest.approx(
-        1 - p**size * joined[size], rel=1e-9, abs=0
-    )
+    assert [result[n].complement for n in range(1, size)] == pytest.approx([1 - up] * (size - 1), rel=1e-9, abs=0)
+    assert all_terminal(graph).probability.complement == pytest.approx(1 - p**size * joined[size], rel=1e-9, abs=0)
+
+
+def test_a_chain_from_a_lone_source_is_in_series_with_the_rest():
+    graph = uniform(nx.lollipop_graph(4, 3), 0.8, 0.9)
+    graph.add_edges_from([(5, "spur"), ("far", "off")], reliability=0.7)
+    found = connectivity(graph, [6], method="rda")
+    assert complements(found) == pytest.approx(complements(connectivity(graph, [6])), rel=1e-12)
 
 
 def test_rare_failures_of_a_lattice_lie_within_the_narrow_bounds_of_rda():
@@ -184,7 +181,5 @@ def test_grids_match_the_reference_values(shared, case):
         ("slack_bus", net.ext_grid.bus),
     ]:
         result = connectivity(graph, sources, method="elimination")
-        expected = {
-            bus: float(rows[int(name)][f"unreliability_from_{column}"]) for bus, name in net.bus.name.items()
-        }
+        expected = {bus: float(rows[int(name)][f"unreliability_from_{column}"]) for bus, name in net.bus.name.items()}
         assert complements(result) == pytest.approx(expected, rel=0, abs=1e-12)

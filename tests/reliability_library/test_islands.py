@@ -64,9 +64,7 @@ def test_automatic_islands_are_small_connected_and_cover_the_graph():
     assert all(len(island) <= 12 and nx.is_connected(graph.subgraph(island)) for island in islands)
 
 
-@pytest.mark.parametrize(
-    ("islands", "cause"), [([[0, 1]], "no island"), ([[0, 1], [1, 2]], "twice"), (7, "1 to 3")]
-)
+@pytest.mark.parametrize(("islands", "cause"), [([[0, 1]], "no island"), ([[0, 1], [1, 2]], "twice"), (7, "1 to 3")])
 def test_islands_must_divide_the_nodes(islands, cause):
     with pytest.raises(ReliabilityError, match=cause):
         island_reliability(nx.path_graph(3), 0, 2, islands=islands)
@@ -75,9 +73,7 @@ def test_islands_must_divide_the_nodes(islands, cause):
 @pytest.mark.external
 def test_the_numbers_of_kalaei_and_monfared_are_reproduced(shared):
     published = json.loads((shared / "reference" / "published.json").read_text())["cases"]
-    cases = {
-        c["id"].removeprefix("kalaei."): c for c in published if c["id"].startswith("kalaei.") and c["inputs"]
-    }
+    cases = {c["id"].removeprefix("kalaei."): c for c in published if c["id"].startswith("kalaei.") and c["inputs"]}
     network, lines = cases["assembled"]["inputs"], cases["table5.rate"]["inputs"]
     assembled = nx.DiGraph([(*ends, {"reliability": up}) for ends, up in network["links"].items()])
     nx.set_node_attributes(assembled, network["islands"], "reliability")
@@ -86,14 +82,12 @@ def test_the_numbers_of_kalaei_and_monfared_are_reproduced(shared):
         "islandA": route_reliability(
             cases["islandA"]["inputs"]["routes"], reliabilities=dict.fromkeys("abcdefgh", 0.9)
         ).value,
-        "parallel_links": [
-            connectivity(uniform(nx.MultiGraph(["ab"] * k), 0.9), ["a"])["b"].value for k in (2, 3, 4)
-        ],
+        "parallel_links": [connectivity(uniform(nx.MultiGraph(["ab"] * k), 0.9), ["a"])["b"].value for k in (2, 3, 4)],
         "assembled": route_reliability(trace_routes(assembled, "A", "D")).value,
         "assembled.undirected": route_reliability(trace_routes(assembled.to_undirected(), "A", "D")).value,
         "table5.reliability": line,
         "table5.rate": [-math.log(up) for up in line],
-    } | {f"table3.{island}": value for island, value in island_removal(assembled, "A", "D").items()}
+    } | {f"table3.{island}": left.value for island, left in island_removal(assembled, "A", "D").items()}
     assert set(ours) == set(cases)
     for name, case in cases.items():
         assert ours[name] == pytest.approx(case["computed"], abs=1e-12), name
