@@ -1,0 +1,67 @@
+"""A screen as its expected loss, its worst cases and its critical lines."""
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from cascade.report.terminal import table
+from cascade.report.text import megawatts
+from cascade.store import Record
+
+_ROWS = 10
+_LINES = 5
+
+
+def render(record: Record) -> Iterator[Any]:
+    summary = record.summary
+    failed = f"; {summary['failed']:,} failed" if summary["failed"] else ""
+    yield f"{summary['title']}: {cases_words(summary)}. {summary['cases_with_loss']:,} lose load{failed}."
+    if summary["worst"] is None:
+        return
+    yield f"Expected loss: {expected_words(summary)} of {megawatts(summary['demand_mw'])} MW, {_given(summary)}."
+    if summary["weighted"]:
+        chance, risk_mw = summary["probability"], summary["risk_mw"]
+        yield f"One of these outages is present {chance:.3g} of the time, which makes a risk of {risk_mw:.3g} MW."
+    if summary["cases_with_loss"]:
+        yield from _cases(record)
+        yield from _lines(record, "initiating", "Initiating element")
+    yield from _lines(record, "subsequent", "Subsequent line")
+    if summary["cases_with_loss"]:
+        yield f"Replay the worst: {replay(summary, '--trip', summary['worst']['initiating'])}"
+
+
+def cases_words(summary: Mapping[str, Any]) -> str:
+    return f"{'all' if summary['exhaustive'] else 'a sample of'} {summary['cases']:,} {summary['outages']}"
+
+
+def expected_words(figures: Mapping[str, Any]) -> str:
+    value, low, high = (megawatts(figures[f"expected_lost{end}_mw"]) for end in ("", "_low", "_high"))
+    how = {"exact": "exact", "bounds": f"{low} to {high} with the failed cases", "estimate": f"95%: {low} to {high}"}
+    return f"{value} MW ({how[figures['method']]})"
+
+
+def replay(summary: Mapping[str, Any], flag: str, ids: Sequence[str]) -> str:
+    return f"{summary['replay']} {shlex.join(word for id_ in ids for word in (flag, id_))}"
+
+
+def _given(summary: Mapping[str, Any]) -> str:
+    return "weighted by probability" if summary["weighted"] else "with every case equally likely"
+
+
+def _cases(record: Record) -> Iterator[Any]:
+    worst, weighted = record.table("worst_cases").head(_ROWS), record.summary["weighted"]
+    rows = [
+        [case["initiating"], megawatts(case["lost_mw"]), case["lines_out"], case["generations"]]
+        + ([f"{case['probability']:.2e}"] if weighted else [])
+        for case in worst[worst["lost_mw"] > 0].to_dict("records")
+    ]
+    yield table(["Worst cases", "Lost (MW)", "Lines out", "Generations", *(["Probability"] if weighted else [])], rows)
+
+
+def _lines(record: Record, name: str, heading: str) -> Iterator[Any]:
+    rows = [
+        [line["id"], f"{line['cases']:,}", megawatts(line["mean_lost_mw"]), megawatts(line["involved_mw"])]
+        for line in record.table(name).head(_LINES).to_dict("records")
+    ]
+    if rows:
+        yield table([heading, "Cases", "Their mean loss (MW)", "Of the expected loss (MW)"], rows)

@@ -1,0 +1,168 @@
+"""What the studies of many cascades share: the runner's job, and one cascade from a set of outages."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from cascade.engine.phases import Cascade
+from cascade.engine.simulation import Event
+from cascade.errors import SimulationError
+from cascade.events.basic import Outage
+from cascade.flow.state import State
+from cascade.scenario.case import Case
+from cascade.studies.runner import Rows, Runner
+
+NEGLIGIBLE_MW = 1e-6
+_BY_PROTECTION = ("overload", "hidden_failure")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """How a stage's grid differs from the case's: settings, and branch ratings by position."""
+
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    ratings_mva: Mapping[int, float] = field(default_factory=dict)
+
+    def of(self, case: Case) -> Case:
+        if self.ratings_mva:
+            rating_mva = case.grid.branches.rating_mva.copy()
+            rating_mva[list(self.ratings_mva)] = list(self.ratings_mva.values())
+            case = replace(case, grid=replace(case.grid, branches=replace(case.grid.branches, rating_mva=rating_mva)))
+        return case.with_settings(self.settings) if self.settings else case
+
+
+AS_GIVEN = Variant()
+
+
+@dataclass(frozen=True)
+class Undisturbed:
+    """A case with no initiating outage. The loss is NaN if that cascade cannot be finished."""
+
+    demand_mw: float
+    lost_mw: float
+    usage_ratio: float  # the mean loading of the energised branches, before any event
+    overloaded: int
+    warnings: tuple[str, ...]
+
+
+class Bench:
+    """A case with its simulator. The scenario's events take part in every cascade, as they do in `run`."""
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.simulator = case, case.simulator(study=True)
+        self.state = self.simulator.network.state
+        """The state that the last cascade ended in."""
+        self._positions = {id_: k for k, id_ in enumerate(case.grid.branches.ids)}
+        self._ends = self.state.branches["from_node"].astype(np.intp), self.state.branches["to_node"].astype(np.intp)
+        self._connected = self._count_connected()
+
+    def run(self, *first: Event, keep: Callable[[State], Any] | None = None) -> Cascade:
+        cascade = self.simulator.run((*first, *self.case.events), keep)
+        if not math.isfinite(cascade.lost_mw):
+            raise SimulationError("The load lost is not a number.")
+        return cascade
+
+    def generations(self, cascade: Cascade) -> list[list[int]]:
+        """The branches that protection tripped, for each phase in which it tripped any."""
+        positions = self._positions
+        tripped = (
+            [positions[trip.id] for trip in phase.trips if trip.cause in _BY_PROTECTION and trip.id in positions]
+            for phase in cascade.phases
+        )
+        return [branches for branches in tripped if branches]
+
+    def lines_out(self) -> int:
+        """The branches that the last cascade left open, or at a bus that is out."""
+        return self._connected - self._count_connected()
+
+    def _count_connected(self) -> int:
+        on = self.state.nodes["on"]
+        return int(np.count_nonzero(self.state.branches["on"] & on[self._ends[0]] & on[self._ends[1]]))
+
+    @cached_property
+    def undisturbed(self) -> Undisturbed:
+        self.simulator.reset()
+        loading = self.state.branches["loading"][self.state.branches["closed"]]
+        usage_ratio, overloaded = float(loading.mean()) if len(loading) else 0.0, int((loading > 1).sum())
+        demand_mw = float(self.state.loads["demand"].real.sum())
+        try:
+            cascade = self.run(Outage(()))
+        except SimulationError:
+            return Undisturbed(demand_mw, math.nan, usage_ratio, overloaded, ())
+        demand_mw = max(phase.demand_mw for phase in cascade.phases[1:])
+        return Undisturbed(demand_mw, cascade.lost_mw, usage_ratio, overloaded, cascade.warnings)
+
+
+class Task(Protocol):
+    """One stage's work: the row of a numbered case."""
+
+    def __call__(self, bench: Bench, number: int) -> Mapping[str, Any]: ...
+
+
+class _Job:
+    """Takes the case to each worker once, and keeps the bench of the present variant."""
+
+    def __init__(self, case: Case) -> None:
+        self._case = case
+        self._last: tuple[Variant, Bench] | None = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Job, (self._case,)
+
+    def bench(self, variant: Variant) -> Bench:
+        if self._last is None or self._last[0] != variant:
+            self._last = variant, Bench(variant.of(self._case))
+        return self._last[1]
+
+    def __call__(self, number: int, task: Task, variant: Variant) -> Mapping[str, Any]:
+        return task(self.bench(variant), number)
+
+
+class Study:
+    """A case on an open runner."""
+
+    def __init__(self, case: Case, job: _Job, runner: Runner) -> None:
+        self.case, self.bench, self._runner = case, job.bench, runner
+
+    def run(self, task: Task, count: int, label: str, variant: Variant = AS_GIVEN) -> Rows:
+        return self._runner.run(count, task, variant, label=label)
+
+    def header(self) -> dict[str, Any]:
+        return self.case.header(self.case.solver(study=True))
+
+    def warnings(self, undisturbed: Undisturbed | None = None) -> list[str]:
+        warnings = list(self.case.grid.warnings)
+        if self.case.events:
+            warnings.append("The scenario's events take part in every cascade of this study, and their losses count.")
+        if undisturbed is not None:
+            warnings += undisturbed.warnings
+            if undisturbed.lost_mw > NEGLIGIBLE_MW:
+                warnings.append(f"{undisturbed.lost_mw:,.1f} MW are lost even without an initiating outage.")
+        return warnings
+
+
+@contextmanager
+def open_study(
+    case: Case,
+    *,
+    folder: Path | None = None,
+    identity: Mapping[str, Any] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Iterator[Study]:
+    job = _Job(case)
+    with Runner(job, folder=folder, identity=identity, workers=workers, scheduler=scheduler) as runner:
+        yield Study(case, job, runner)
+
+
+def failed_warnings(failed: int, count: int, consequence: str, errors: Sequence[str] = ()) -> list[str]:
+    if not failed:
+        return []
+    first = f" The first error: {errors[0]}" if errors else ""
+    return [f"{failed:,} of {count:,} cases failed, so their loss is unknown. {consequence}{first}"]

@@ -1,0 +1,146 @@
+"""The initiating outages of a study: which elements can fail, in which sets, and how likely each set is."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Integral
+
+import numpy as np
+
+from cascade.errors import InputError, suggestion
+from cascade.grid.grid import Grid
+from cascade.grid.ids import as_ids, named
+from cascade.scenario.case import Case
+from cascade.studies.cases import Combinations
+from cascade.studies.runner import check_count
+
+Kinds = str | Iterable[str]
+
+SEPARATOR = "; "
+_PLURALS = {"branch": "branches", "bus": "buses", "substation": "substations", "gen": "generators"}
+_SPELLINGS = {word: kind for kind, plural in _PLURALS.items() for word in (kind, plural)} | {
+    "line": "branch",
+    "lines": "branch",
+    "generator": "gen",
+}
+_LEAST_RELIABILITY = 1e-12  # keeps the odds of an outage finite
+
+
+@dataclass(frozen=True, eq=False)
+class Outages:
+    """Numbered sets of elements, each the start of one cascade. A set holds positions in `ids`."""
+
+    ids: tuple[str, ...]
+    sets: Combinations | Sequence[tuple[int, ...]]
+    title: str = "outages"
+    odds: tuple[float, ...] | None = None  # by element: the share of time out over the share of time up
+    given: tuple[float, ...] | None = None  # by set: the user's own probabilities
+    all_up: float = 1.0  # the probability that no element is out
+    warnings: tuple[str, ...] = ()
+
+    @cached_property
+    def count(self) -> int:
+        return self.sets.count if isinstance(self.sets, Combinations) else len(self.sets)
+
+    @property
+    def total(self) -> int:
+        """How many sets there are, sampled or not."""
+        return self.sets.total if isinstance(self.sets, Combinations) else self.count
+
+    @property
+    def weighted(self) -> bool:
+        return self.odds is not None or self.given is not None
+
+    def probability(self, number: int, members: Sequence[int]) -> float:
+        """That exactly these elements are out, if elements fail independently."""
+        if self.given is not None:
+            return self.given[number]
+        return self.all_up * math.prod(self.odds[k] for k in members) if self.odds is not None else 1.0
+
+    def total_probability(self) -> float:
+        """The sum over all sets, sampled or not."""
+        if not isinstance(self.sets, Combinations):
+            return math.fsum(self.probability(number, members) for number, members in enumerate(self.sets))
+        exactly = np.zeros(self.sets.order + 1)  # that so many of the elements so far are out
+        exactly[0] = self.all_up
+        for odds in self.odds or ():
+            exactly[1:] += odds * exactly[:-1]
+        return float(exactly[-1])
+
+
+def whole(name: str, value: object, least: int = 1) -> int:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"'{name}' must be a whole number, {least} or more, not {value!r}.")
+    return int(value)
+
+
+def kinds_of(elements: Kinds) -> tuple[str, ...]:
+    """The kinds of element asked for, as "branch", ["branch", "gen"] or "branch,gen", in a fixed order."""
+    words = [word.strip().lower() for text in as_ids(elements) for word in str(text).split(",")]
+    for word in words or [""]:
+        if word not in _SPELLINGS:
+            raise InputError(f"Elements are {', '.join(_PLURALS)}, not '{word}'.{suggestion(word, _PLURALS)}")
+    return tuple(kind for kind in _PLURALS if kind in {_SPELLINGS[word] for word in words})
+
+
+def plural(elements: Kinds) -> str:
+    return " and ".join(_PLURALS[kind] for kind in kinds_of(elements))
+
+
+def candidates(grid: Grid, elements: Kinds, least: int = 1) -> tuple[str, ...]:
+    """The ids of all that is in service. Buses joined by closed switches fail as one, under the first id."""
+    ids = tuple(id_ for kind in kinds_of(elements) for id_ in _of_kind(grid, kind))
+    if len(ids) < least:
+        raise InputError(f"Cannot take {least} of the {len(ids)} {plural(elements)} in service in {grid.name}.")
+    return ids
+
+
+def _of_kind(grid: Grid, kind: str) -> list[str]:
+    buses, branches, units = grid.buses, grid.branches, grid.units
+    if kind == "branch":
+        live = branches.in_service & buses.in_service[branches.from_bus] & buses.in_service[branches.to_bus]
+        return [branches.ids[k] for k in np.flatnonzero(live)]
+    if kind == "gen":
+        live = units.in_service & buses.in_service[units.bus]
+        return [units.ids[k] for k in np.flatnonzero(live) if units.ids[k].startswith("gen:")]
+    real = np.flatnonzero(buses.in_service & ~buses.internal)
+    if kind == "bus":
+        return [buses.ids[k] for k in np.sort(real[np.unique(buses.node[real], return_index=True)[1]])]
+    if not (names := dict.fromkeys(buses.substation[k] for k in real if buses.substation[k])):
+        raise InputError(f"{grid.name} has no substations. Name them in a side table.")
+    return [f"substation:{name}" for name in names]
+
+
+def every_outage(case: Case, *, elements: Kinds = "branch", order: int = 1, samples: int | None = None) -> Outages:
+    """Every set of `order` elements, or a uniform sample of them; weighted where the grid has outage data."""
+    ids = candidates(case.grid, elements, whole("order", order))
+    sets = Combinations(len(ids), order, samples=samples, seed=case.settings.seed)
+    title = f"N-{order} outages of {plural(elements)}"
+    if samples is None:
+        check_count(sets.count, what=f"N-{order} of {len(ids):,} {plural(elements)}")
+    else:
+        check_count(sets.count, what="The sample", advice="Take fewer samples.")
+    return with_outage_data(case, Outages(ids, sets, title), ids)
+
+
+def with_outage_data(case: Case, outages: Outages, exposed: Sequence[str]) -> Outages:
+    """Weights the sets, if any of their elements has outage data. `exposed` is all that can fail, those first."""
+    grid, assumed, count = case.grid, case.settings.reliability, len(outages.ids)
+    given = {
+        id_: (up, default)
+        for table, default in ((grid.buses, assumed.bus), (grid.branches, assumed.branch), (grid.units, assumed.unit))
+        for id_, up in zip(table.ids, table.reliability.tolist(), strict=True)
+    }
+    up, default = np.array([given.get(id_, (math.nan, assumed.bus)) for id_ in exposed]).T
+    missing, warnings = np.isnan(up), outages.warnings
+    if missing[:count].all():
+        return outages
+    if missing.any():
+        shares = " or ".join(f"{share:g}" for share in np.unique(default[missing]))
+        warnings += (
+            f"{missing.sum()} of {len(up)} elements have no outage data. Their reliability is assumed to be {shares} "
+            f"(the settings reliability.branch, .bus and .unit): {named(exposed, missing)}.",
+        )
+    up = np.maximum(np.where(missing, default, up), _LEAST_RELIABILITY)
+    return replace(outages, odds=tuple(((1 - up) / up)[:count].tolist()), all_up=float(up.prod()), warnings=warnings)

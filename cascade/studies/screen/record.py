@@ -1,0 +1,104 @@
+"""A screen as a record."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import pandas as pd
+
+from cascade.store import Record
+from cascade.studies.bench import Study, failed_warnings
+from cascade.studies.layout import grid_tables
+from cascade.studies.losses import spread
+from cascade.studies.outages import SEPARATOR, Outages
+from cascade.studies.ranking import largest, ranked
+from cascade.studies.screen.screening import Screening, screen_on, weights
+
+_WORST_ROWS = 100
+_COLUMNS = ("lost_mw", "lines_out", "generations", "duration_s", "subsequent")
+
+
+def screen_record(study: Study, outages: Outages, replay: str) -> Record:
+    screening = screen_on(study, outages)
+    tops: dict[str, Any] = dict.fromkeys(["lost_mw", "risk_mw"] if outages.weighted else ["lost_mw"])
+    errors: list[str] = []
+    for frame in _cases(screening):
+        finished = frame["status"] == "ok"
+        errors = errors or frame["error"][~finished].head(1).tolist()
+        tops = {column: largest(kept, frame[finished], column, _WORST_ROWS) for column, kept in tops.items()}
+    worst = tops["lost_mw"]
+    summary = study.header() | figures(screening)
+    summary |= {
+        "worst": _worst(outages, worst),
+        "replay": replay,
+        "warnings": [*study.warnings(screening.undisturbed), *screen_warnings(screening, errors)],
+    }
+    tables = {
+        "cases": ranked(lambda: _cases(screening)),
+        "worst_cases": worst,
+        **({"riskiest_cases": tops["risk_mw"]} if outages.weighted else {}),
+        "initiating": screening.initiating,
+        "subsequent": screening.subsequent,
+        "propagation": screening.propagation,
+        "lost_survival": screening.lost_survival,
+        "lines_survival": screening.lines_survival,
+    }
+    return Record("screen", summary, tables | grid_tables(study.case.grid))
+
+
+def figures(screening: Screening) -> dict[str, Any]:
+    outages = screening.outages
+    return {
+        "outages": outages.title,
+        "cases": outages.count,
+        "failed": screening.failed,
+        "possible_cases": outages.total if outages.total < 10**300 else None,
+        "exhaustive": outages.count == outages.total,
+        "weighted": outages.weighted,
+        "method": screening.method,
+        "demand_mw": screening.undisturbed.demand_mw,
+        "undisturbed_lost_mw": screening.undisturbed.lost_mw,
+        "cases_with_loss": screening.cases_with_loss,
+        **spread("expected_lost", screening.expected_mw, "_mw"),
+        **spread("loss_probability", screening.loss_probability),
+        **spread("expected_lines_out", screening.lines_out),
+        **_risk(screening),
+    }
+
+
+def screen_warnings(screening: Screening, errors: list[str]) -> list[str]:
+    outages = screening.outages
+    consequence = "They are left out of every figure, and the intervals allow for any loss in them."
+    warnings = [*outages.warnings, *failed_warnings(screening.failed, outages.count, consequence, errors)]
+    if not screening.probability and screening.failed < outages.count:
+        warnings.append("Every case has a probability of 0, or too small to hold, so there is no expected loss.")
+    return warnings
+
+
+def _risk(screening: Screening) -> dict[str, float | None]:
+    """The chance that one of the outages is present, and the expected loss times that."""
+    outages, expected = screening.outages, screening.expected_mw
+    if not outages.weighted:
+        return dict.fromkeys(("probability", "risk_mw", "risk_low_mw", "risk_high_mw"))
+    chance = outages.total_probability()
+    risk = [chance * mw if chance else math.nan for mw in (expected.value, expected.low, expected.high)]
+    return {"probability": chance} | dict(zip(("risk_mw", "risk_low_mw", "risk_high_mw"), risk, strict=True))
+
+
+def _worst(outages: Outages, worst: pd.DataFrame) -> dict[str, Any] | None:
+    if worst.empty:
+        return None
+    ids = [outages.ids[k] for k in outages.sets[worst["case"].iloc[0]]]
+    return {"initiating": ids, "lost_mw": worst["lost_mw"].iloc[0]}
+
+
+def _cases(screening: Screening) -> Iterator[pd.DataFrame]:
+    outages = screening.outages
+    for rows in screening.rows:
+        frame = rows.reindex(columns=["case", "initiating", *_COLUMNS, "status", "error"])
+        if screening.failed:
+            frame["initiating"] = [SEPARATOR.join(outages.ids[k] for k in outages.sets[case]) for case in rows["case"]]
+        if outages.weighted:
+            frame.insert(3, "probability", weights(outages, rows))
+            frame.insert(4, "risk_mw", frame["probability"] * frame["lost_mw"])
+        yield frame

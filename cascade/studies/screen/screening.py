@@ -1,0 +1,131 @@
+"""A screen's cascades, and the statistics gathered from their rows in one pass."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cascade.events.basic import Outage
+from cascade.grid.grid import Floats
+from cascade.scenario.case import Case
+from cascade.studies.bench import AS_GIVEN, Bench, Study, Undisturbed, Variant, open_study
+from cascade.studies.losses import Sample, equal_weights
+from cascade.studies.outages import SEPARATOR, Outages
+from cascade.studies.runner import Rows
+from cascade.studies.screen.lines import Lines
+from cascade.studies.statistics import Estimate
+
+NO_LOSS_MW = 1e-3  # less than this is the solver's rounding
+_CURVE_POINTS = 200
+
+
+@dataclass(frozen=True)
+class Screening:
+    """Every figure is weighted by probability if the outages are, and leaves out the failed cases."""
+
+    outages: Outages
+    rows: Rows
+    undisturbed: Undisturbed
+    method: str  # "exact", "bounds" if cases failed, or "estimate"
+    expected_mw: Estimate  # the load lost, given that one of the outages happens
+    loss_probability: Estimate
+    lines_out: Estimate
+    probability: float  # the sum over the finished cases
+    cases_with_loss: int
+    initiating: pd.DataFrame  # the critical elements and lines, the most critical first
+    subsequent: pd.DataFrame
+    propagation: pd.DataFrame
+    lost_survival: pd.DataFrame
+    lines_survival: pd.DataFrame
+
+    @property
+    def failed(self) -> int:
+        return self.rows.failed
+
+
+@dataclass(frozen=True)
+class _Cascades:
+    outages: Outages
+
+    def __call__(self, bench: Bench, number: int) -> dict[str, Any]:
+        members = self.outages.sets[number]
+        cascade = bench.run(Outage([self.outages.ids[k] for k in members]))
+        generations, branches = bench.generations(cascade), bench.case.grid.branches.ids
+        row = {
+            "initiating": SEPARATOR.join([self.outages.ids[k] for k in members]),
+            "lost_mw": cascade.lost_mw,
+            "lines_out": bench.lines_out(),
+            "generations": len(generations),
+            "duration_s": cascade.phases[-1].time_s,
+            "subsequent": " | ".join([SEPARATOR.join([branches[k] for k in step]) for step in generations]),
+            "path": Lines.path(members, generations),
+        }
+        if self.outages.weighted:
+            row["probability"] = self.outages.probability(number, members)
+        return row
+
+
+def screen_case(case: Case, outages: Outages, *, workers: int | None = None, scheduler: str | None = None) -> Screening:
+    """A screen that stores nothing."""
+    with open_study(case, workers=workers, scheduler=scheduler) as study:
+        return screen_on(study, outages)
+
+
+def screen_on(study: Study, outages: Outages, variant: Variant = AS_GIVEN, label: str = "") -> Screening:
+    """A screen as one stage of a study."""
+    undisturbed = study.bench(variant).undisturbed
+    rows = study.run(_Cascades(outages), outages.count, label or outages.title, variant)
+    # A hidden failure is drawn once a case, so even all the cases are only a sample of what can happen.
+    drawn = 0 < study.case.settings.protection.hidden_failure < 1
+    sample = Sample(rows, None if drawn else outages.total, lambda frame: weights(outages, frame))
+    demand_mw, branches = undisturbed.demand_mw, study.case.grid.branches.ids
+
+    lost, any_loss, out = sample.mean(demand_mw), sample.mean(1), sample.mean(len(branches))
+    lost_curve = sample.survival(_loss_thresholds_mw(demand_mw))
+    out_curve = sample.survival(np.arange(len(branches) + 1.0))
+    lines, with_loss = Lines(outages.ids, branches), 0
+    for frame, weight in sample:
+        lost_mw, lines_out = frame["lost_mw"].to_numpy(float), frame["lines_out"].to_numpy(float)
+        lost.add(lost_mw, weight)
+        any_loss.add(lost_mw > NO_LOSS_MW, weight)
+        lost_curve.add(lost_mw, weight)
+        out.add(lines_out, weight)
+        out_curve.add(lines_out, weight)
+        lines.add(frame["path"], lost_mw, weight)
+        with_loss += int((lost_mw > NO_LOSS_MW).sum())
+
+    lines_survival = sample.curve(out_curve, "lines_out").astype({"lines_out": int})
+    return Screening(
+        outages,
+        rows,
+        undisturbed,
+        method="estimate" if drawn or outages.count < outages.total else "bounds" if rows.failed else "exact",
+        expected_mw=sample.estimate(lost, demand_mw),
+        loss_probability=sample.estimate(any_loss, 1),
+        lines_out=sample.estimate(out, len(branches)),
+        probability=sample.weight,
+        cases_with_loss=with_loss,
+        initiating=lines.initiating(sample.weight),
+        subsequent=lines.subsequent(sample.weight),
+        propagation=lines.propagation(sample.weight),
+        lost_survival=sample.curve(lost_curve, "lost_mw"),
+        lines_survival=lines_survival.head(int((lines_survival["probability"] > 0).sum()) + 1),
+    )
+
+
+def weights(outages: Outages, frame: pd.DataFrame) -> Floats:
+    """The rows' probabilities, or ones. A failed case has none in its row."""
+    if not outages.weighted:
+        return equal_weights(frame)
+    found = frame["probability"].to_numpy(float, copy=True) if "probability" in frame else np.full(len(frame), np.nan)
+    gaps = np.isnan(found)
+    found[gaps] = [outages.probability(number, outages.sets[number]) for number in frame["case"][gaps]]
+    return found
+
+
+def _loss_thresholds_mw(demand_mw: float) -> Floats:
+    """Even steps, and steps of one ratio for a logarithmic axis."""
+    half = _CURVE_POINTS // 2
+    shares = np.concatenate([np.linspace(0, 1, half + 1)[1:], np.geomspace(1e-4, 1, half + 1)])
+    return np.unique(np.maximum(np.append(shares.round(12) * demand_mw, 0), NO_LOSS_MW))
