@@ -147,9 +147,7 @@ class Stage:
     def _read_or_fail(self, cases: range) -> tuple[dict[str, Any], bytes]:
         saved = self._read(cases)
         if saved is None:
-            raise CascadeError(
-                f"'{self._file(cases)}' is missing or damaged. Run the study again to mend it."
-            )
+            raise CascadeError(f"'{self._file(cases)}' is missing or damaged. Run the study again to mend it.")
         return saved
 
 

@@ -34,6 +34,7 @@ class ClusterPool:
     """Batches as Dask tasks. Dask itself does again what a lost worker held."""
 
     batch_s = 0.5
+    tries = 1  # Dask gives a task up only after several deaths
 
     def __init__(self, job: Job, address: str) -> None:
         self.slots = 0

@@ -35,9 +35,7 @@ def pack(value: Any) -> bytes:
     try:
         return cloudpickle.dumps(value)
     except Exception as error:
-        raise InputError(
-            f"The study cannot be sent to worker processes: {error}. Run it with one worker."
-        ) from error
+        raise InputError(f"The study cannot be sent to worker processes: {error}. Run it with one worker.") from error
 
 
 def unpack(payload: bytes) -> Any:

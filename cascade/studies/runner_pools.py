@@ -32,6 +32,7 @@ _PR_SET_PDEATHSIG = 1
 class Pool(Protocol):
     slots: int  # how many batches may be out at once
     batch_s: float  # how long one should take
+    tries: int  # how often a case that runs alone must lose its worker to count as failed
 
     def begin(self, arguments: tuple[Any, ...], cases: int) -> None:
         """Start a stage that has `cases` to do."""
@@ -71,7 +72,7 @@ def can_fork() -> bool:
 class InlinePool:
     """This process as the only worker."""
 
-    slots, batch_s = 1, 0.1
+    slots, batch_s, tries = 1, 0.1, 1
 
     def __init__(self, job: Job) -> None:
         self._job = job
@@ -102,7 +103,7 @@ class _Worker:
 class ProcessPool:
     """Worker processes with one batch each, so that a death is traced to its cases."""
 
-    batch_s = 0.2
+    batch_s, tries = 0.2, 2
 
     def __init__(self, job: Job, slots: int) -> None:
         self.slots = slots

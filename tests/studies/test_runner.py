@@ -20,6 +20,8 @@ from cascade.errors import CascadeError, InputError, SimulationError
 from cascade.store import Record, read_record, write_record
 from cascade.studies import runner_chunks
 from cascade.studies.runner import MAX_CASES, Runner, check_count
+from cascade.studies.runner_job import Batch
+from cascade.studies.runner_schedule import Schedule
 
 
 def run(job, count, folder=None, workers=1):
@@ -255,7 +257,27 @@ def test_the_time_left_is_shown_on_a_terminal_alone(terminal, monkeypatch, capsy
     with Runner(mixed_job(), workers=1) as runner:
         runner.run(50, label="[/b]Level 1")
     shown = stream.getvalue()
-    assert (
-        all(part in shown for part in ("[/b]Level 1", "50/50", "0:00:00", "left")) if terminal else not shown
-    )
+    assert all(part in shown for part in ("[/b]Level 1", "50/50", "0:00:00", "left")) if terminal else not shown
     assert not capsys.readouterr().out
+
+
+def test_cases_that_shared_a_worker_with_a_deadly_one_are_not_blamed():
+    class SharedWorker:
+        """As on Dask, a death takes all the batches that the worker held."""
+
+        slots, batch_s, tries = 4, 1.0, 1
+
+        def begin(self, arguments, cases):
+            self.held = []
+
+        def submit(self, cases):
+            self.held.append(cases)
+
+        def collect(self):
+            held, self.held = self.held, []
+            dead = any(case in (17, 18) for cases in held for case in cases)
+            return [(cases, None if dead else Batch([{}] * len(cases), 1e-3)) for cases in held]
+
+    work = Schedule([range(25), range(25, 50)]).work(SharedWorker(), ())
+    outcomes = sorted((case, bool(row)) for cases, rows in work for case, row in zip(cases, rows, strict=True))
+    assert outcomes == [(case, case in (17, 18)) for case in range(50)]
