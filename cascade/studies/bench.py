@@ -18,7 +18,7 @@ from cascade.flow.state import State
 from cascade.scenario.case import Case
 from cascade.studies.runner import Rows, Runner
 
-NEGLIGIBLE_MW = 1e-6
+NO_LOSS_MW = 1e-3  # less than this is the solver's rounding
 _BY_PROTECTION = ("overload", "hidden_failure")
 
 
@@ -133,6 +133,11 @@ class Study:
     def run(self, task: Task, count: int, label: str, variant: Variant = AS_GIVEN) -> Rows:
         return self._runner.run(count, task, variant, label=label)
 
+    @property
+    def draws(self) -> bool:
+        """Whether hidden failures are drawn, once a case: even all cases are then a sample of what can happen."""
+        return 0 < self.case.settings.protection.hidden_failure < 1
+
     def header(self) -> dict[str, Any]:
         return self.case.header(self.case.solver(study=True))
 
@@ -142,7 +147,7 @@ class Study:
             warnings.append("The scenario's events take part in every cascade of this study, and their losses count.")
         if undisturbed is not None:
             warnings += undisturbed.warnings
-            if undisturbed.lost_mw > NEGLIGIBLE_MW:
+            if undisturbed.lost_mw > NO_LOSS_MW:
                 warnings.append(f"{undisturbed.lost_mw:,.1f} MW are lost even without an initiating outage.")
         return warnings
 

@@ -24,6 +24,12 @@ class Sample:
         self._rows, self._weights = rows, weights
         self.weight = self._failed_weight = 0.0  # of the finished cases, and of the others
 
+    @property
+    def method(self) -> str:
+        if self._population != self._rows.count - self._rows.failed:
+            return "estimate"
+        return "bounds" if self._rows.failed else "exact"
+
     def mean(self, greatest: float) -> Mean:
         return Mean(bounds=(0, max(greatest, 0)), population=self._population)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 
@@ -27,12 +28,17 @@ _SPELLINGS = {word: kind for kind, plural in _PLURALS.items() for word in (kind,
 _LEAST_RELIABILITY = 1e-12  # keeps the odds of an outage finite
 
 
+class Sets(Protocol):
+    def __len__(self) -> int: ...
+    def __getitem__(self, number: int, /) -> tuple[int, ...]: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Outages:
     """Numbered sets of elements, each the start of one cascade. A set holds positions in `ids`."""
 
     ids: tuple[str, ...]
-    sets: Combinations | Sequence[tuple[int, ...]]
+    sets: Combinations | Sets
     title: str = "outages"
     odds: tuple[float, ...] | None = None  # by element: the share of time out over the share of time up
     given: tuple[float, ...] | None = None  # by set: the user's own probabilities
@@ -52,6 +58,9 @@ class Outages:
     def weighted(self) -> bool:
         return self.odds is not None or self.given is not None
 
+    def ids_of(self, number: int) -> list[str]:
+        return [self.ids[k] for k in self.sets[number]]
+
     def probability(self, number: int, members: Sequence[int]) -> float:
         """That exactly these elements are out, if elements fail independently."""
         if self.given is not None:
@@ -61,7 +70,7 @@ class Outages:
     def total_probability(self) -> float:
         """The sum over all sets, sampled or not."""
         if not isinstance(self.sets, Combinations):
-            return math.fsum(self.probability(number, members) for number, members in enumerate(self.sets))
+            return math.fsum(self.probability(number, self.sets[number]) for number in range(self.count))
         exactly = np.zeros(self.sets.order + 1)  # that so many of the elements so far are out
         exactly[0] = self.all_up
         for odds in self.odds or ():

@@ -1,6 +1,5 @@
 """A screen as a record."""
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +12,7 @@ from cascade.studies.losses import spread
 from cascade.studies.outages import SEPARATOR, Outages
 from cascade.studies.ranking import largest, ranked
 from cascade.studies.screen.screening import Screening, screen_on, weights
+from cascade.studies.statistics import Estimate
 
 _WORST_ROWS = 100
 _COLUMNS = ("lost_mw", "lines_out", "generations", "duration_s", "subsequent")
@@ -75,20 +75,20 @@ def screen_warnings(screening: Screening, errors: list[str]) -> list[str]:
     return warnings
 
 
-def _risk(screening: Screening) -> dict[str, float | None]:
+def _risk(screening: Screening) -> dict[str, Any]:
     """The chance that one of the outages is present, and the expected loss times that."""
     outages, expected = screening.outages, screening.expected_mw
     if not outages.weighted:
         return dict.fromkeys(("probability", "risk_mw", "risk_low_mw", "risk_high_mw"))
     chance = outages.total_probability()
-    risk = [chance * mw if chance else math.nan for mw in (expected.value, expected.low, expected.high)]
-    return {"probability": chance} | dict(zip(("risk_mw", "risk_low_mw", "risk_high_mw"), risk, strict=True))
+    risk = Estimate(chance * expected.value, chance * expected.low, chance * expected.high)
+    return {"probability": chance} | spread("risk", risk, "_mw")
 
 
 def _worst(outages: Outages, worst: pd.DataFrame) -> dict[str, Any] | None:
     if worst.empty:
         return None
-    ids = [outages.ids[k] for k in outages.sets[worst["case"].iloc[0]]]
+    ids = outages.ids_of(worst["case"].iloc[0])
     return {"initiating": ids, "lost_mw": worst["lost_mw"].iloc[0]}
 
 
@@ -97,7 +97,7 @@ def _cases(screening: Screening) -> Iterator[pd.DataFrame]:
     for rows in screening.rows:
         frame = rows.reindex(columns=["case", "initiating", *_COLUMNS, "status", "error"])
         if screening.failed:
-            frame["initiating"] = [SEPARATOR.join(outages.ids[k] for k in outages.sets[case]) for case in rows["case"]]
+            frame["initiating"] = [SEPARATOR.join(outages.ids_of(case)) for case in rows["case"]]
         if outages.weighted:
             frame.insert(3, "probability", weights(outages, rows))
             frame.insert(4, "risk_mw", frame["probability"] * frame["lost_mw"])

@@ -9,14 +9,13 @@ import pandas as pd
 from cascade.events.basic import Outage
 from cascade.grid.grid import Floats
 from cascade.scenario.case import Case
-from cascade.studies.bench import AS_GIVEN, Bench, Study, Undisturbed, Variant, open_study
+from cascade.studies.bench import AS_GIVEN, NO_LOSS_MW, Bench, Study, Undisturbed, Variant, open_study
 from cascade.studies.losses import Sample, equal_weights
 from cascade.studies.outages import SEPARATOR, Outages
 from cascade.studies.runner import Rows
 from cascade.studies.screen.lines import Lines
 from cascade.studies.statistics import Estimate
 
-NO_LOSS_MW = 1e-3  # less than this is the solver's rounding
 _CURVE_POINTS = 200
 
 
@@ -50,10 +49,11 @@ class _Cascades:
 
     def __call__(self, bench: Bench, number: int) -> dict[str, Any]:
         members = self.outages.sets[number]
-        cascade = bench.run(Outage([self.outages.ids[k] for k in members]))
+        ids = [self.outages.ids[k] for k in members]
+        cascade = bench.run(Outage(ids))
         generations, branches = bench.generations(cascade), bench.case.grid.branches.ids
         row = {
-            "initiating": SEPARATOR.join([self.outages.ids[k] for k in members]),
+            "initiating": SEPARATOR.join(ids),
             "lost_mw": cascade.lost_mw,
             "lines_out": bench.lines_out(),
             "generations": len(generations),
@@ -76,9 +76,7 @@ def screen_on(study: Study, outages: Outages, variant: Variant = AS_GIVEN, label
     """A screen as one stage of a study."""
     undisturbed = study.bench(variant).undisturbed
     rows = study.run(_Cascades(outages), outages.count, label or outages.title, variant)
-    # A hidden failure is drawn once a case, so even all the cases are only a sample of what can happen.
-    drawn = 0 < study.case.settings.protection.hidden_failure < 1
-    sample = Sample(rows, None if drawn else outages.total, lambda frame: weights(outages, frame))
+    sample = Sample(rows, None if study.draws else outages.total, lambda frame: weights(outages, frame))
     demand_mw, branches = undisturbed.demand_mw, study.case.grid.branches.ids
 
     lost, any_loss, out = sample.mean(demand_mw), sample.mean(1), sample.mean(len(branches))
@@ -100,7 +98,7 @@ def screen_on(study: Study, outages: Outages, variant: Variant = AS_GIVEN, label
         outages,
         rows,
         undisturbed,
-        method="estimate" if drawn or outages.count < outages.total else "bounds" if rows.failed else "exact",
+        method=sample.method,
         expected_mw=sample.estimate(lost, demand_mw),
         loss_probability=sample.estimate(any_loss, 1),
         lines_out=sample.estimate(out, len(branches)),
