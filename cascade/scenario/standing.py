@@ -1,9 +1,11 @@
 """The events that belong to the grid, and so take part in every cascade on it."""
 
 from cascade.engine.simulation import Event
+from cascade.events.facts import Facts, install
 from cascade.grid.grid import Grid
 from cascade.settings import Settings
 
 
 def standing_events(grid: Grid, settings: Settings) -> tuple[Event, ...]:
-    return ()
+    facts = settings.facts
+    return (Facts(install(grid, facts)),) if facts.devices or facts.links else ()

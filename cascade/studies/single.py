@@ -15,6 +15,7 @@ from cascade.flow.state import LOSS_CAUSES
 from cascade.grid.grid import Grid
 from cascade.scenario.case import Case
 from cascade.store import Record
+from cascade.studies.facts_comparison import with_facts
 from cascade.studies.layout import grid_tables
 
 
@@ -46,7 +47,8 @@ def run_record(case: Case, events: Sequence[Event], save_nets: bool = False) -> 
         "branch_states": _branch_states(grid, snapshots),
         "unit_states": _unit_states(grid, snapshots),
     }
-    return Record("run", summary, tables | grid_tables(grid), _nets(grid, snapshots) if save_nets else {})
+    record = Record("run", summary, tables | grid_tables(grid), _nets(grid, snapshots) if save_nets else {})
+    return with_facts(case, record, snapshots, lambda without: run_record(without, events))
 
 
 def describe(event: Any) -> Any:
@@ -95,7 +97,7 @@ def _by_phase(ids: tuple[str, ...], columns: dict[str, list[Any]]) -> pd.DataFra
 
 def _bus_states(grid: Grid, phases: list[Snapshot], assessed: list[Assessment]) -> pd.DataFrame:
     node, at, count = grid.buses.node, grid.loads.bus, len(grid.buses)
-    columns = {
+    columns: dict[str, list[Any]] = {
         "energised": [phase.voltage_pu[node] != 0 for phase in phases],
         "vm_pu": [np.abs(phase.voltage_pu[node]) for phase in phases],
         "served_mw": [np.bincount(at, phase.demand_mw * phase.served, count) for phase in phases],
