@@ -42,7 +42,9 @@ def _present_level(topology: Topology, before: Topology) -> int:
     if np.array_equal(nodes, before.nodes.live) and np.array_equal(branches, before.branches.live):
         return 1 if nodes.any() else 5
     certain = replace(
-        before, nodes=replace(before.nodes, up=1.0 * nodes), branches=replace(before.branches, up=1.0 * branches)
+        before,
+        nodes=replace(before.nodes, up=nodes.astype(float)),
+        branches=replace(before.branches, up=branches.astype(float)),
     )
     found = reliability.levels(site_graph(certain, before.main_island), states=0, samples=0)
     return 1 + int(np.argmax([level.value for level in found.probabilities]))

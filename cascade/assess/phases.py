@@ -63,7 +63,7 @@ def _headline(summary: dict[str, Any]) -> dict[str, Any]:
         **{f"flow_{100 * row['share']:.10g}": row for row in summary["flow"]["shares"]},
         "levels_acceptable": summary["levels"]["acceptable"],
     }
-    columns = {}
+    columns: dict[str, Any] = {}
     for name, found in figures.items():
         columns |= {name: found["reliability"], f"{name}_kind": found["kind"]}
     return columns | {"present_level": summary["levels"]["present_level"]}

@@ -62,8 +62,8 @@ class Topology:
         demand, size = np.bincount(self.island, self.load_mw * live), np.bincount(self.island, live)
         return live & (self.island == np.lexsort((size, demand))[-1])
 
-    def fed_by(self, units: Bools, nodes: list[int]) -> "Topology":
-        """With only these units as sources, and at each of these nodes an infeed that has no limit and never fails."""
+    def fed_by(self, units: Bools, sources: Bools, nodes: list[int]) -> "Topology":
+        """With only these units, those `sources` among them, and at each node a perfect infeed without limit."""
         old, more = self.units, np.ones(len(nodes))
         new = Elements(
             ids=(*old.ids, *(f"infeed at {self.nodes.ids[node]}" for node in nodes)),
@@ -77,7 +77,7 @@ class Topology:
             unit_node=np.r_[self.unit_node, nodes].astype(int),
             unit_mw=np.r_[self.unit_mw, np.inf * more],
             unit_partner=np.full(len(new.ids), -1),
-            is_source=new.live,
+            is_source=new.live & np.r_[sources, more > 0],
         )
 
 
@@ -118,8 +118,10 @@ def assumptions(grid: Grid, settings: ReliabilitySettings) -> list[str]:
     kinds = {
         "branches": (grid.branches.reliability[grid.branches.in_service], settings.branch),
         "buses": (grid.buses.reliability[grid.buses.in_service & ~grid.buses.internal], settings.bus),
-        "units": (grid.units.reliability[grid.units.in_service], settings.unit),
     }
+    units = grid.units.reliability[grid.units.in_service]
+    if settings.unit < 1 or not np.isnan(units).all():  # otherwise units are no part of the model
+        kinds["units"] = units, settings.unit
     return assumed(kinds)
 
 

@@ -4,10 +4,17 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from cascade.report.terminal import table
+from cascade.report.terminal.figures import LEGEND, marked
 from cascade.report.text import cause_words, megawatts, run_sentence, trip_words
 from cascade.store import Record
 
 _MOST_TRIPS = 8
+_EXPLANATION = (
+    "Connectivity: the expected share of the demand that reaches a source.",
+    "Flow: the probability of carrying the largest share of the demand that is still possible.",
+    "Levels: the probability that further failures leave the main island acceptable.",
+    LEGEND,
+)
 
 
 def render(record: Record) -> Iterator[Any]:
@@ -20,10 +27,25 @@ def render(record: Record) -> Iterator[Any]:
             _what(phase, before),
             phase["islands"],
             megawatts(phase["lost_mw"]),
+            *_reliability(phase["reliability"]),
         ]
         for before, phase in zip([None, *phases], phases, strict=False)
     ]
-    yield table(["Phase", "Time (s)", "What happened, and why", "Islands", "Lost (MW)"], rows, left=[2])
+    headers = ["Phase", "Time\n(s)", "What happened, and why", "Islands", "Lost\n(MW)"]
+    assessed = bool(phases[0]["reliability"])
+    yield table(headers + ["Connec-\ntivity", "Flow\n(share)", "Levels\n1 to 4"] * assessed, rows, left=[2])
+    if assessed:
+        yield from _EXPLANATION
+
+
+def _reliability(found: Mapping[str, Any] | None) -> list[str]:
+    if not found:
+        return []
+    shares = sorted(found["flow"]["shares"], key=lambda row: row["share"])
+    possible = [row for row in shares if row["high"] > 0]
+    row = possible[-1] if possible else shares[0]
+    flow = marked(row, digits=4) + f"({100 * row['share']:.4g}%)".rjust(7)
+    return [marked(found["connectivity"]["mean"], digits=5), flow, marked(found["levels"]["acceptable"], digits=4)]
 
 
 def _what(phase: Mapping[str, Any], before: Mapping[str, Any] | None) -> str:

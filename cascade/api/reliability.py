@@ -1,0 +1,158 @@
+"""The reliability of one topology, and its critical elements."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from cascade.api.result import Out, Result, deliver
+from cascade.assess.edge_list import is_edge_list
+from cascade.errors import InputError, suggestion
+from cascade.events.basic import Attack, Outage
+from cascade.grid.ids import Ids, as_ids
+from cascade.scenario.case import Files, Target, open_case
+from cascade.scenario.file import merged
+from cascade.settings import Settings
+from cascade.settings.section import validated
+from cascade.studies.rank import rank_record
+from cascade.studies.reliability import MODULES, STUDIES, Question, reliability_record
+from cascade.studies.subject import Subject, edge_list_subject, grid_subject
+
+
+def reliability(
+    target: Target,
+    *,
+    only: str | Iterable[str] = (),
+    also: str | Iterable[str] = (),
+    source: Ids = (),
+    sink: Ids = (),
+    demand_mw: float | Iterable[float] = (),
+    branch_reliability: float | None = None,
+    bus_reliability: float | None = None,
+    method: str | None = None,
+    directed: bool | None = None,
+    load_curve: str | Path | None = None,
+    islands: int | Iterable[int] | str | Path = (),
+    trip: Ids = (),
+    attack: Ids = (),
+    phase: int | None = None,
+    load: float | None = None,
+    protection: str | None = None,
+    solver: str | None = None,
+    seed: int | None = None,
+    tables: Files = (),
+    settings: Mapping[str, Any] | None = None,
+    out: Out = None,
+) -> Result:
+    """Connectivity, flow and levels of a grid or of an edge list (CSV or xlsx).
+
+    `only` picks among these three and the studies all_terminal, importance, cut_sets, islands, correlation,
+    distribution and adequacy; `also` adds to the three. A `load_curve` asks for adequacy, and `islands`, numbers
+    or a table of buses, for islands. The reliabilities are for elements without outage data. With `trip` or
+    `attack` the topology is that just after them, or that of `phase`; -1 is the end of the cascade.
+    """
+    partition = Path(islands) if isinstance(islands, str | Path) else _counts(islands)
+    asked = (*_names(only), *_names(also), *["adequacy"] * bool(load_curve), *["islands"] * bool(partition))
+    question = Question(
+        asked=asked,
+        by_default=() if _names(only) else MODULES,
+        sources=as_ids(source),
+        sinks=as_ids(sink),
+        demands_mw=_demands(demand_mw),
+        load_curve=Path(load_curve) if load_curve else None,
+        islands=partition,
+    )
+    chosen = {"branch": branch_reliability, "bus": bus_reliability, "method": method, "directed": directed}
+    flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
+    subject = _subject(target, trip, attack, phase, tables, settings, flags, chosen)
+    record = reliability_record(subject, question)  # before the folder is made, so a wrong id leaves none
+    arguments = {key: _digest(value) if isinstance(value, Path) else value for key, value in asdict(question).items()}
+    return deliver(
+        subject.header["title"], subject.identity | arguments | {"kind": "reliability"}, out, lambda _: record
+    )
+
+
+def rank(
+    target: Target,
+    *,
+    connections: int = 20,
+    expected_distance: bool = False,
+    source: Ids = (),
+    branch_reliability: float | None = None,
+    bus_reliability: float | None = None,
+    trip: Ids = (),
+    attack: Ids = (),
+    phase: int | None = None,
+    load: float | None = None,
+    protection: str | None = None,
+    solver: str | None = None,
+    seed: int | None = None,
+    tables: Files = (),
+    settings: Mapping[str, Any] | None = None,
+    out: Out = None,
+) -> Result:
+    """Each bus's four degrees, each view's strongest `connections`, and each branch's Birnbaum importance.
+
+    `expected_distance` adds each bus's expected electrical distance. The rest is as in `reliability`.
+    """
+    chosen = {"branch": branch_reliability, "bus": bus_reliability}
+    flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
+    subject = _subject(target, trip, attack, phase, tables, settings, flags, chosen)
+    record = rank_record(subject, as_ids(source), connections, expected_distance)
+    arguments = {"sources": as_ids(source), "connections": connections, "expected_distance": expected_distance}
+    return deliver(subject.header["title"], subject.identity | arguments | {"kind": "rank"}, out, lambda _: record)
+
+
+def _subject(
+    target: Target,
+    trip: Ids,
+    attack: Ids,
+    phase: int | None,
+    tables: Files,
+    settings: Mapping[str, Any] | None,
+    flags: dict[str, Any],
+    chosen: dict[str, Any],
+) -> Subject:
+    if phase is not None and not (isinstance(phase, Integral) and phase >= -1):
+        raise InputError(f"A phase is a whole number from 0, or -1 for the last, not {phase!r}.")
+    flags = flags | {f"reliability.{key}": value for key, value in chosen.items()}
+    if not is_edge_list(target):
+        case = open_case(target, tables=tables, settings=settings, flags=flags)
+        first = [kind(ids) for kind, ids in ((Outage, as_ids(trip)), (Attack, as_ids(attack))) if ids]
+        return grid_subject(case, [*first, *case.events], phase)
+    if not isinstance(settings, Mapping | None):
+        raise InputError('settings is a dictionary, such as {"reliability.correlation": 0.2}.')
+    given = merged(merged({}, settings or {}), {key: value for key, value in flags.items() if value is not None})
+    resolved = validated(Settings, given, "Settings")
+    if tables or phase is not None or resolved.load != 1:
+        raise InputError("An edge list has no side tables, phases or load level. Its own columns hold its data.")
+    return edge_list_subject(Path(target), resolved, (*as_ids(trip), *as_ids(attack)))
+
+
+def _names(given: str | Iterable[str]) -> tuple[str, ...]:
+    names = [name.strip().lower().replace("-", "_") for text in as_ids(given) for name in str(text).split(",")]
+    for name in names:
+        if name not in (valid := (*MODULES, *STUDIES)):
+            raise InputError(f"There is no module '{name}'.{suggestion(name, valid)} All are: {', '.join(valid)}.")
+    return tuple(names)
+
+
+def _demands(given: float | Iterable[float]) -> tuple[float, ...]:
+    demands = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not all(isinstance(mw, Real) and 0 < mw < math.inf for mw in demands):
+        raise InputError(f"A demand is a finite number of MW above 0, not {given!r}.")
+    return tuple(dict.fromkeys(map(float, demands)))
+
+
+def _counts(given: int | Iterable[int]) -> tuple[int, ...]:
+    counts = tuple(given) if isinstance(given, Iterable) else (given,)
+    if not all(isinstance(count, Integral) and count >= 1 for count in counts):
+        raise InputError(f"islands are whole numbers from 1, or a table of buses, not {given!r}.")
+    return tuple(map(int, counts))
+
+
+def _digest(path: Path) -> str:
+    return hashlib.sha256(path.read_bytes()).hexdigest()[:16]

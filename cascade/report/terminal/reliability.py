@@ -1,0 +1,145 @@
+"""The reliability of one topology: a few lines and a table for each module and study."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from cascade.report.terminal import table
+from cascade.report.terminal.figures import LEGEND, amount, marked, number, obtained, probability, topology_words
+from cascade.report.text import megawatts
+from cascade.store import Record
+
+Part = Mapping[str, Any]
+
+_ROWS = 10
+_FAILURE = ["Reliability", "Unreliability", "How the unreliability is known"]
+
+
+def render(record: Record) -> Iterator[Any]:
+    summary = record.summary
+    yield f"{topology_words(summary)}. {LEGEND}"
+    for name, lines in _PARTS.items():
+        if name in summary:
+            yield ""
+            yield from lines(summary[name])
+    if "distribution" in summary:
+        yield ""
+        yield from _distribution(summary["distribution"], record.table("deliverable_load"))
+    yield from {part["note"] for part in summary.values() if isinstance(part, Mapping) and "note" in part}
+
+
+def importance(part: Part) -> Iterator[Any]:
+    yield f"The branches that matter most to the load's connectivity ({part['method']}):"
+    rows = [
+        [row["id"], amount(row, "birnbaum"), "" if row["load_mw"] is None else megawatts(row["load_mw"]), obtained(row)]
+        for row in part["branches"][:_ROWS]
+    ]
+    yield table(["Branch", "Birnbaum importance", "Load that hangs on it (MW)", "How it is known"], rows, left=[0, 3])
+
+
+def _failure(figure: Part) -> list[str]:
+    return [marked(figure), amount(figure, "unreliability"), obtained(figure, of_complement=True)]
+
+
+def _sentence(figure: Part) -> str:
+    return "{} (unreliability {}, {})".format(*_failure(figure))
+
+
+def _connectivity(part: Part) -> Iterator[Any]:
+    model = f"{part['method']}{', directed' if part['directed'] else ''}"
+    yield f"Connectivity ({model}), averaged over the demand: {_sentence(part['mean'])}."
+    lit = [(id_, bus) for id_, bus in part["buses"].items() if bus["high"] > 0]
+    cut_off = len(part["buses"]) - len(lit)
+    yield f"{f'{cut_off} buses are dark or out of reach. ' if cut_off else ''}The least reliable buses that are fed:"
+    worst = sorted(lit, key=lambda bus: -bus[1]["unreliability"])[:_ROWS]
+    yield table(["Bus", *_FAILURE], [[id_, *_failure(bus)] for id_, bus in worst], left=[0, 3])
+
+
+def _share(row: Part) -> list[str]:
+    return [f"{row['share']:.1%}" if row["share"] is not None else "", megawatts(row["demand_mw"])]
+
+
+def _flow(part: Part) -> Iterator[Any]:
+    yield f"Flow ({part['method']}): the probability of carrying a share of {megawatts(part['demand_mw'])} MW."
+    yield table(["Share", "MW", *_FAILURE], [[*_share(row), *_failure(row)] for row in part["shares"]], left=[4])
+
+
+def _levels(part: Part) -> Iterator[Any]:
+    yield f"Operating levels ({part['method']}) of the main island's {part['island_buses']} buses, as they stand."
+    if part["present_level"] != 1:
+        yield f"Against the network before the events, this topology is already at level {part['present_level']}."
+    rows = [[row["level"], row["name"], marked(row, "probability"), obtained(row)] for row in part["levels"]]
+    yield table(["Level", "Name", "Probability", "How it is known"], rows, left=[1, 3])
+
+
+def _all_terminal(part: Part) -> Iterator[Any]:
+    yield f"All energised buses up and joined ({part['method']}): {_sentence(part)}."
+
+
+def _cut_sets(part: Part) -> Iterator[Any]:
+    counts = f"{part['link_set_count']} link sets and {part['cut_set_count']} cut sets"
+    yield f"{part['bus']} by {counts}: {_sentence(part)}."
+    rows = [[", ".join(one["down"]), len(one["up"]), number(one["probability"])] for one in part["cut_sets"][:_ROWS]]
+    yield table(["The likeliest cut sets have down", "Others up", "Probability"], rows)
+    rows = [[row["correlation"], *_failure(row)] for row in part["common_cause"]]
+    yield table(["Common-cause correlation", *_FAILURE], rows, left=[3])
+
+
+def _islands(part: Part) -> Iterator[Any]:
+    yield f"From {part['source']} to {part['target']}, undivided: {_sentence(part['reference'])}."
+    rows = [
+        [one["count"], probability(one["approximation"]), f"{one['error']:+.3g}", one["method"]]
+        for one in part["partitions"]
+    ]
+    yield table(["Islands", "Approximation", "Error", "Method"], rows, left=[3])
+    islands = sorted(part["partitions"][-1]["islands"], key=lambda island: island["without"])[:_ROWS]
+    rows = [[i["name"], len(i["buses"]), probability(i["reliability"]), probability(i["without"])] for i in islands]
+    yield table(["Island", "Buses", "Its reliability", "Approximation without it"], rows)
+
+
+def _correlation(part: Part) -> Iterator[Any]:
+    yield f"The probability of carrying a demand, by the correlation of parallel circuits ({part['method']}):"
+    lines: dict[float, list[str]] = {}
+    for row in part["table"]:
+        lines.setdefault(row["demand_mw"], _share(row)).append(marked(row))
+    correlations = dict.fromkeys(f"{row['correlation']:g}" for row in part["table"])
+    yield table(["Share", "MW", *correlations], lines.values(), left=[])
+    if widths := [row["interval"][1] - row["interval"][0] for row in part["table"] if row["interval"]]:
+        yield f"The 95% intervals are up to {max(widths):.2g} wide; a smaller difference may be noise."
+    if part["ranking"]:
+        demand = megawatts(part["ranking_demand_mw"])
+        yield f"The change at {demand} MW when one group alone has correlation {part['trial_correlation']:g}:"
+        rows = [[row["id"], row["circuits"], amount(row, "change"), obtained(row)] for row in part["ranking"][:_ROWS]]
+        yield table(["Branch", "Circuits", "Change", "How it is known"], rows, left=[0, 3])
+
+
+def _adequacy(part: Part) -> Iterator[Any]:
+    load = f"{part['hours']:,} hours with a peak of" if part["hours"] else "a constant"
+    yield f"Adequacy for {load} {megawatts(part['peak_mw'])} MW ({part['method']}):"
+    names = {"lolp": "LOLP", "eens_mwh_per_year": "EENS (MWh a year)", "lolf_per_year": "LOLF (a year)"}
+    rows = [[name, amount(part[key]), obtained(part[key])] for key, name in names.items() if part[key]]
+    yield table(["Index", "Value", "How it is known"], rows, left=[0, 2])
+
+
+def _distribution(part: Part, spread: Any) -> Iterator[Any]:
+    mean = part["mean_mw"]
+    yield (
+        f"Deliverable load ({part['method']}): {megawatts(part['intact_mw'])} MW with nothing failed, "
+        f"and {amount(mean)} MW on average ({obtained(mean)})."
+    )
+    rare = (spread[spread["at_most"] >= 10.0**-k].head(1) for k in range(1, 7))
+    found = {row.deliverable_mw: row.at_most for rows in rare for row in rows.itertuples()}
+    rows = [[megawatts(mw), amount({"value": chance, "kind": part["kind"]})] for mw, chance in found.items()]
+    yield table(["At most (MW)", "Probability"], rows, left=[])
+
+
+_PARTS = {
+    "connectivity": _connectivity,
+    "flow": _flow,
+    "levels": _levels,
+    "all_terminal": _all_terminal,
+    "importance": importance,
+    "cut_sets": _cut_sets,
+    "islands": _islands,
+    "correlation": _correlation,
+    "adequacy": _adequacy,
+}
