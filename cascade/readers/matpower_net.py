@@ -12,7 +12,7 @@ from cascade.errors import InputError
 from cascade.readers import case as c
 from cascade.readers.case import Case, check_case
 from cascade.readers.matpower_branches import add_branches
-from cascade.readers.nets import add_rows, distinct, empty_net, finite, islands, quiet
+from cascade.readers.nets import add_rows, distinct, empty_net, finite, islands, one_line, quiet
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
 
 __all__ = ["Case", "case_to_net"]
@@ -44,7 +44,7 @@ def case_to_net(case: Case) -> Reading:
 
 
 def _texts(given: Sequence[str] | None, count: int) -> NDArray[np.object_]:
-    return np.array([""] * count if given is None else [text.strip() for text in given], dtype=object)
+    return np.array([""] * count if given is None else [one_line(text) for text in given], dtype=object)
 
 
 def _add_buses(net: Net, case: Case) -> list[str]:

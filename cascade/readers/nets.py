@@ -2,6 +2,8 @@
 
 import copy
 import logging
+import re
+import unicodedata
 import warnings
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -23,6 +25,8 @@ BRANCH_ENDS = {
     "impedance": ("from_bus", "to_bus"),
 }
 VOLTAGE_DEPENDENCE = ("const_z_p_percent", "const_i_p_percent", "const_z_q_percent", "const_i_q_percent")
+
+_BLANKS = re.compile(r"[\s\x00-\x1f\x7f-\x9f\ud800-\udfff]+")
 
 # What a new row holds in a column that its maker does not give.
 DEFAULTS: dict[str, Any] = {
@@ -123,15 +127,17 @@ def flags(table: pd.DataFrame, column: str) -> NDArray[np.bool_]:
 
 def texts(table: pd.DataFrame, column: str) -> NDArray[np.object_]:
     """An optional column as trimmed text, empty where it is blank. The number 16.0 becomes "16"."""
-    cells = table[column] if column in table else [None] * len(table)
-    return np.array([_text(cell) for cell in cells], dtype=object)
+    if column not in table:
+        return np.full(len(table), "", dtype=object)
+    return np.array([one_line(cell) for cell in table[column]], dtype=object)
 
 
-def _text(cell: Any) -> str:
+def one_line(cell: Any) -> str:
+    """A name as it would be typed: accents composed, and one space for any blanks or control codes."""
     if pd.isna(cell) is True:
         return ""
     whole = isinstance(cell, float | np.floating) and cell.is_integer()
-    return str(int(cell) if whole else cell).strip()
+    return unicodedata.normalize("NFC", _BLANKS.sub(" ", str(int(cell) if whole else cell)).strip())
 
 
 def finite(values: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -69,7 +69,7 @@ def _entries(sheets: dict[str, Rows]) -> tuple[dict[str, Any], list[str]]:
     entries["user_pf_options"] = _parameters(_table("user_pf_options", sheets.pop("user_pf_options", [])))
     dtypes: dict[str, dict[str, str]] = {}
     for row in _table("dtypes", sheets.pop("dtypes", [])).to_dict("records"):
-        dtypes.setdefault(row.get("element"), {})[str(row.get("column")).lower()] = row.get("dtype")
+        dtypes.setdefault(row.get("element"), {})[_heading(row.get("column"))] = row.get("dtype")
 
     known = {key for key, value in empty_net().items() if isinstance(value, pd.DataFrame)}
     known |= {*LOOKUP_TABLES, "bus_geodata"}
@@ -94,24 +94,34 @@ def _parameters(table: pd.DataFrame) -> dict[str, Any]:
 
 
 def _table(name: str, rows: Rows) -> pd.DataFrame:
-    """The first column is the index. The header is the first row with anything beside that."""
-    start = next((k for k, row in enumerate(rows) if any(cell is not None for cell in row[1:])), None)
-    if start is None:
+    """The header is the first row that is more than a title. The index is the column without a heading."""
+    used = sorted({k for row in rows for k, cell in enumerate(row) if cell is not None})
+    if len(used) < 2:
         return pd.DataFrame()
-    header = {str(cell).lower(): k for k, cell in enumerate(rows[start]) if k and cell is not None}
-    if len(header) < sum(cell is not None for cell in rows[start][1:]):
+    cells = [[row[k] if k < len(row) else None for k in used] for row in rows]
+    start = next(k for k, row in enumerate(cells) if any(cell is not None for cell in row[1:]))
+    header, body = cells[start], cells[start + 1 :]
+    unnamed = [k for k, title in enumerate(header) if title is None and all(r[k] is not None for r in body)]
+    at = unnamed[0] if unnamed and header[0] is not None else 0
+    columns = {_heading(title): k for k, title in enumerate(header) if k != at and title is not None}
+    if len(columns) < len(header) - header.count(None) - (header[at] is not None):
         raise InputError(f"the sheet '{name}' has a column twice.")
-    body = rows[start + 1 :]
-    if name in ELEMENT_TABLES and (odd := [row for row in body if not str(row[0]).isdecimal()]):
-        raise InputError(
-            f"the sheet '{name}' has a row with {odd[0][0] or ''!r:.40} in the first column, where the "
-            "element's index belongs."
-        )
-    index = [int(row[0]) if str(row[0]).isdecimal() else row[0] for row in body]
-    columns = {
-        column: [_value(column, row[k] if k < len(row) else None) for row in body] for column, k in header.items()
-    }
-    return pd.DataFrame(columns, index=index, dtype=object)
+    index = [_index(name, row[at]) for row in body]
+    values = {column: [_value(column, row[k]) for row in body] for column, k in columns.items()}
+    return pd.DataFrame(values, index=index, dtype=object)
+
+
+def _heading(title: Any) -> str:
+    return "_".join(str(title).lower().split())
+
+
+def _index(sheet: str, cell: Any) -> Any:
+    digits = str(cell).removesuffix(".0")
+    if digits.isdecimal():
+        return int(digits)
+    if sheet in ELEMENT_TABLES:
+        raise InputError(f"the sheet '{sheet}' has {cell or ''!r:.40} where an element's index belongs.")
+    return cell
 
 
 def _value(column: str, cell: Any) -> Any:

@@ -17,6 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
 
 
 def check_size(path: Path) -> None:
@@ -47,22 +48,22 @@ def read_bytes(path: Path) -> bytes:
 def read_text(path: Path) -> str:
     """The text of a file, with `\\n` for line ends and no byte-order mark.
 
-    Unmarked text that is not Unicode is taken as Windows-1252, which can alter letters but never digits.
+    Bytes that are not Unicode are taken as Windows-1252, which can alter letters but never digits.
     """
     data = read_bytes(path)
     encoding = _unicode_encoding(data)
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise InputError(
-                f"{path}: the file is {encoding.upper()} text, but broken at byte {error.start}."
-            ) from None
-        text = _legacy(data)
+        if encoding not in (None, "utf-8"):
+            raise InputError(f"{path}: the file is {encoding} text, but broken at byte {error.start}.") from None
+        text = data.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")  # DOS programs end a file with Ctrl-Z
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if "\0" in text:
-        raise InputError(f"{path}: this is a binary file, where text was expected.")
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}, line {line}: there is a zero byte, so the file is binary or damaged.")
+    return text
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -75,10 +76,3 @@ def _unicode_encoding(data: bytes) -> str | None:
     if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 100:
         return "utf-16-le" if odd > even else "utf-16-be"
     return None
-
-
-def _legacy(data: bytes) -> str:
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")

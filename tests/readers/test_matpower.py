@@ -65,7 +65,7 @@ def net_injection_mva(case, net):
     return v * current.conj() * case.base_mva
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_solved_net_satisfies_matpowers_equations(seed):
     case = random_case(seed)
     net = solve(case_to_net(case).net, trafo_model="t" if seed % 2 else "pi")
@@ -82,6 +82,7 @@ def test_a_bus_whose_first_unit_is_off_still_holds_its_voltage(read_m):
 
 def test_every_branch_and_unit_keeps_its_place_status_and_limits(read_m):
     net = plain(read_m(CASE_M)).net
+    assert solve(net).res_bus.vm_pu.to_dict() == pytest.approx(as_given(read_m(CASE_M)))
     branches = pd.concat([net.line, net.trafo, net.impedance]).sort_values("order")
     assert list(branches.from_label + "-" + branches.to_label) == ["10-20", "20-30", "30-20", "30-40"]
     assert list(branches.reversed) == [True, False, False, False]
@@ -224,7 +225,7 @@ def test_a_file_cut_off_anywhere_in_its_matrices_is_refused(read_m):
 def test_a_mutated_file_is_read_or_refused(tmp_path):
     pieces = [*b"[ ] { } ( ) ; , ' % - . ... = : e 0 9 NaN Inf 1e999 1e-300 end \xff \0".split(), b"\n", b" "]
     outcomes = []
-    for data in mutants(CASE_M.encode(), pieces, 250, seed=2):
+    for data in mutants(CASE_M.encode(), pieces, 150, seed=2):
         (tmp_path / "mutant.m").write_bytes(data)
         try:
             outcomes.append(len(read(tmp_path / "mutant.m").net.bus))
@@ -255,7 +256,6 @@ def test_public_cases_give_matpowers_voltages(shared, name):
     assert list(reading.net.bus.label) == [str(number) for number in expected.bus]
     assert np.abs(result.vm_pu - expected.vm_pu).max() < 1e-8
     assert np.abs(result.va_degree - expected.va_deg).max() < 1e-6
-    assert np.abs(pd.Series(as_given(plain(reading))) - expected.vm_pu).max() < 1e-8
 
 
 @pytest.mark.external

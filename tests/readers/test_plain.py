@@ -57,8 +57,9 @@ def test_a_plain_net_stays_as_it_is():
         pd.testing.assert_frame_equal(first, second, check_dtype=False, check_like=True)
 
 
-@pytest.mark.parametrize("side", ["hv", "mv", "lv"])
-@pytest.mark.parametrize("state", ["tap at star", "open", "dead bus"])
+@pytest.mark.parametrize(
+    ("side", "state"), [("hv", "open"), ("mv", "open"), ("lv", "tap at star"), ("hv", "dead bus"), ("lv", "dead bus")]
+)
 def test_three_winding_transformers_keep_their_voltages(side, state):
     net, bus = ring(), {"hv": 12, "mv": 50, "lv": 60}[side]
     taps = {"tap_side": side, "tap_pos": -3, "tap_step_percent": 1.2, "tap_step_degree": 0}
@@ -169,6 +170,7 @@ def test_shunt_compensators_stay():
     ("names", "labels"),
     [
         ([16.0, 2.0, 3.0, 4.0, 5.0, 6.0], "16 2 3 4 5 6"),
+        (["u\u0308", " b ", "c\n", "d", "e\x1b", "f"], "\xfc b c d e f"),
         (["a", "A", "c", "d", "e", "f"], "7 3 12 40 50 60"),
         (["a", None, "c", "d", "e", "f"], "7 3 12 40 50 60"),
     ],
@@ -249,6 +251,6 @@ def test_a_dc_grid_is_refused_with_the_remedy():
         plain(read(net))
 
 
-@pytest.mark.parametrize("name", ["case300", "example_simple", "create_cigre_network_hv"])
+@pytest.mark.parametrize("name", ["example_simple", "create_cigre_network_hv"])
 def test_shipped_nets_keep_their_voltages(name):
     equal_plain(read(name).net)

@@ -6,19 +6,19 @@ import pytest
 from readers.grid_samples import ring
 
 from cascade.errors import InputError
-from cascade.readers import NAMED_CASES, read
+from cascade.readers import NAMED_CASES, plain, read
 
 
-def python(code):
-    return subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
+def test_the_package_imports_without_pandapower():
+    code = "import sys, cascade.readers.text; print('pandapower' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
 
 
-def test_the_package_imports_without_pandapower_and_reads_in_silence():
-    done = python(
-        "import sys, cascade.readers.text, cascade.readers as r; print('pandapower' in sys.modules);"
-        "case = r.read('CASE39'); r.as_given(case); print(case.name, r.plain(case).net.bus.label[15])"
-    )
-    assert (done.stdout, done.stderr) == ("False\ncase39 16\n", "")
+@pytest.mark.filterwarnings("error")
+def test_a_named_case_is_read_in_any_letter_case_and_in_silence(capfd, caplog):
+    reading = read("CASE39")
+    assert (reading.name, plain(reading).net.bus.label[15]) == ("case39", "16")
+    assert (*capfd.readouterr(), caplog.text) == ("", "", "")
 
 
 def test_pandapower_has_every_named_case():

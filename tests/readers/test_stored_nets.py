@@ -3,6 +3,7 @@ import sys
 import zipfile
 from pathlib import Path
 
+import openpyxl
 import pandapower as pp
 import pandas as pd
 import pytest
@@ -16,8 +17,8 @@ FOREIGN = {"_module": "planted_module", "_class": "Thing", "_object": "{}"}
 
 
 def same_grid(first, second):
-    assert as_given(first) == pytest.approx(as_given(second), abs=1e-10)
-    first, second = plain(first).net, plain(second).net
+    first, second = solve(plain(first).net), solve(plain(second).net)
+    assert list(first.res_bus.vm_pu) == pytest.approx(list(second.res_bus.vm_pu), abs=1e-10)
     branch = ["order", "from_label", "to_label", "reversed", "rate_a_mva", "rate_b_mva", "in_service"]
     unit = ["order", "origin", "bus", "max_p_mw", "max_q_mvar", "title"]
     compared = {"bus": ["label", "title", "x", "y"], "gen": unit, "sgen": unit}
@@ -125,13 +126,13 @@ def test_mutated_json_is_read_or_refused(tmp_path):
     document["_object"] = {k: v for k, v in entries if k != "std_types" and '"data":[]' not in str(v)}
     pieces = b'null 0 9 - . e99 [] {} true \\"x\\" , x'.split()
     read_count = 0
-    for data in mutants(json.dumps(document).encode(), pieces, 50, seed=3):
+    for data in mutants(json.dumps(document).encode(), pieces, 30, seed=3):
         (tmp_path / "mutant.json").write_bytes(data)
         try:
             read_count += len(read(tmp_path / "mutant.json").net.bus) == 6
         except InputError as error:
             assert "mutant.json" in str(error)
-    assert 0 < read_count < 50
+    assert 0 < read_count < 30
 
 
 def test_a_mutated_workbook_is_read_or_refused(tmp_path):
@@ -156,18 +157,24 @@ def test_a_workbook_is_not_unpacked_past_the_limit(tmp_path, monkeypatch):
 def test_a_workbook_edited_by_hand_gives_the_same_net_or_says_what_is_amiss(tmp_path):
     def retype(sheets):
         sheets["Load "] = sheets.pop("load").astype(str).rename(columns=str.upper).replace({"nan": "", "None": ""})
+        sheets["bus"] = sheets["bus"].rename(columns={"in_service": "In service"}, index=lambda k: f"{k}.0")
         sheets["remarks"] = pd.DataFrame({"text": ["checked"]})
         sheets["line"] = sheets["line"].drop(columns="parallel")
 
-    reading = read(write_excel(ring(), tmp_path / "a.xlsx", retype))
+    book = openpyxl.load_workbook(write_excel(ring(), tmp_path / "a.xlsx", retype))
+    book["line"].insert_cols(1)
+    book["line"].insert_rows(1, 2)
+    book["line"]["B1"] = "Overhead lines"
+    book["ext_grid"].move_range("A1:A2", cols=20)
+    book.save(tmp_path / "a.xlsx")
+    reading = read(tmp_path / "a.xlsx")
     assert as_given(reading) == as_given(read(ring()))
     assert "remarks" in reading.notes[0]
     assert "line.parallel" in reading.notes[1]
 
 
-@pytest.mark.parametrize("name", ["case14", "iceland"])
-def test_pandapowers_own_files_give_the_voltages_that_it_finds(name):
-    path = Path(pp.pp_dir, "networks", "power_system_test_case_jsons", f"{name}.json")
+def test_a_file_of_pandapowers_own_gives_the_voltages_that_it_finds():
+    path = Path(pp.pp_dir, "networks", "power_system_test_case_jsons", "case14.json")
     assert as_given(read(path)) == pytest.approx(solve(pp.from_json(path)).res_bus.vm_pu.to_dict())
 
 

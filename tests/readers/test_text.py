@@ -25,6 +25,11 @@ def test_what_is_not_text_is_refused(tmp_path, content, cause):
         read_text(tmp_path / "a.txt")
 
 
+def test_a_legacy_letter_in_unicode_text_spoils_no_other(tmp_path):
+    (tmp_path / "a.txt").write_bytes("Zürich ".encode() + "Genève".encode("cp1252"))
+    assert read_text(tmp_path / "a.txt") == "Zürich Genève"
+
+
 def test_a_file_past_the_limit_is_refused_by_its_size_alone(tmp_path):
     path = tmp_path / "huge.m"
     path.touch()

@@ -96,8 +96,6 @@ def describe_branches(net: Net) -> list[str]:
         edited += list(rows.from_label[changed] + "-" + rows.to_label[changed])
         rows["rate_b_mva"], rows["rate_c_mva"] = numbers(rows, "rate_b_mva"), numbers(rows, "rate_c_mva")
         rows["real_length_km"] = _real_length_km(rows, table)
-        if table != "line":
-            rows["length_km"] = rows.real_length_km
     if not edited:
         return []
     return [f"rate_a_mva disagrees with max_i_ka or sn_mva, which is used instead, at {listed(edited)}."]

@@ -14,6 +14,7 @@ from cascade.readers.text import MAX_BUSES
 NAME = re.compile(r"[A-Za-z]\w*(?:\.[A-Za-z]\w*)*", re.ASCII)
 _NUMBER = re.compile(r"(?:\d++(?:\.(?![*/^]|\.\.)\d*+)?|\.\d++)(?:[eEdD][-+]?\d++)?", re.ASCII)
 _STRING = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
+_LONE_STRING = re.compile(r"'[^'\n]*+'(?=[;,\n])")
 _PLAIN_ROW = re.compile(r"[-+.0-9eE \t,InfNa]++(?=[;\n\]%])")
 _DECIMAL_COMMA = re.compile(r"\d,\d")
 _SPACED = re.compile(r"\d[ \t]++[-+.\d]")
@@ -189,7 +190,8 @@ class Expressions:
     def _entries(self, closer: str) -> list[Value]:
         entries = []
         while self.cursor.peek() not in (closer, ";", "\n", ""):
-            entries.append(self.expression())
+            quoted = self.cursor.match(_LONE_STRING)  # a shortcut for long lists of names
+            entries.append(quoted[1:-1] if quoted else self.expression())
             parted = self.cursor.take(",") or self.cursor.after_space()
             if not parted and self.cursor.peek() not in (closer, ";", "\n", ""):
                 raise self.cursor.unexpected("a space or comma between entries")
