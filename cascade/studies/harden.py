@@ -126,7 +126,7 @@ def harden_record(study: Study, outages: Outages, hardening: Hardening, reopen: 
 
 
 def _candidates(grid: Grid, screening: Screening, most: int, left: int) -> tuple[Group, ...]:
-    """The lines that trip first in costly cascades, and those that trip at all; each also with its parallels."""
+    """The lines that trip first in costly cascades, and those that trip at all; each also with parallels that trip."""
     lines, branches = screening.subsequent, grid.branches
     orders = (
         lines[lines[column] > 0].sort_values(column, ascending=False, kind="stable")
@@ -134,9 +134,10 @@ def _candidates(grid: Grid, screening: Screening, most: int, left: int) -> tuple
     )
     chosen = dict.fromkeys(filter(None, chain.from_iterable(zip_longest(*(order["id"] for order in orders)))))
     ends = np.sort(grid.buses.node[np.column_stack([branches.from_bus, branches.to_bus])], axis=1)
+    tripping = np.isin(branches.ids, lines["id"].tolist())
     groups: list[Group] = []
     for k in map(branches.ids.index, list(chosen)[:most]):
-        groups += [(k,), tuple(np.flatnonzero((ends == ends[k]).all(axis=1) & branches.in_service).tolist())]
+        groups += [(k,), tuple(np.flatnonzero((ends == ends[k]).all(axis=1) & tripping).tolist())]
     return tuple(group for group in dict.fromkeys(groups) if len(group) <= left)
 
 
