@@ -46,13 +46,14 @@ if TYPE_CHECKING:
         island_reliability,
         island_removal,
     )
+    from reliability.lines import line_reliability, no_overload_probability
     from reliability.msr import Importance, MatrixSystem, correlated_causes
     from reliability.probability import Probability
     from reliability.reach.disjoint import DisjointSet, DisjointSets, disjoint_sets
     from reliability.reach.importance import EdgeImportance, edge_importance
     from reliability.reach.nodes import AllTerminal, Connectivity, all_terminal, connectivity
     from reliability.reach.pairs import PairReliability, pair_reliability
-    from reliability.routes import line_reliability, route_reliability, trace_routes
+    from reliability.routes import length_reliability, route_reliability, trace_routes
 
 __all__ = [
     "LEVEL_NAMES",
@@ -97,11 +98,13 @@ __all__ = [
     "island_count_sensitivity",
     "island_reliability",
     "island_removal",
+    "length_reliability",
     "levels",
     "line_reliability",
     "mesh_network",
     "minimal_paths",
     "minimal_vectors",
+    "no_overload_probability",
     "pair_reliability",
     "route_reliability",
     "state_levels",
@@ -148,13 +151,14 @@ _MODULES = {
         "two_subsystem_network",
     ),
     "islands": ("IslandStudy", "cut_islands", "island_count_sensitivity", "island_reliability", "island_removal"),
+    "lines": ("line_reliability", "no_overload_probability"),
     "msr": ("Importance", "MatrixSystem", "correlated_causes"),
     "probability": ("Probability",),
     "reach.disjoint": ("DisjointSet", "DisjointSets", "disjoint_sets"),
     "reach.importance": ("EdgeImportance", "edge_importance"),
     "reach.nodes": ("AllTerminal", "Connectivity", "all_terminal", "connectivity"),
     "reach.pairs": ("PairReliability", "pair_reliability"),
-    "routes": ("line_reliability", "route_reliability", "trace_routes"),
+    "routes": ("length_reliability", "route_reliability", "trace_routes"),
 }
 
 

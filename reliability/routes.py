@@ -24,7 +24,7 @@ MAX_TERMS = 100_000
 _STEPS_PER_ROUTE = 1_000
 
 
-def line_reliability(length_km: float, *, rate_per_100km_year: float, years: float = 1.0) -> float:
+def length_reliability(length_km: float, *, rate_per_100km_year: float, years: float = 1.0) -> float:
     """The probability that a line has no outage in the period: exp(-rate x length x time)."""
     for name, value in {
         "length_km": length_km,

@@ -47,7 +47,7 @@ def read_network(graph: nx.Graph, sources: Terminals, sinks: Terminals, correlat
     supply, demand = _amounts(graph, index, sources, "source"), _amounts(graph, index, sinks, "sink")
     untimed: list[str] = []
     groups = parallel_groups(graph)
-    components = [_edge_levels(edge, group, correlation, untimed) for edge, group in groups.items()]
+    components = [edge_levels(edge, group, correlation, untimed) for edge, group in groups.items()]
     for node, data in graph.nodes(data=True):
         components.append(capacity_levels([_circuit(math.inf, data, "node", node, untimed)], 0))
     table = np.array([value for levels in components for level in levels for value in level], dtype=float)
@@ -77,9 +77,7 @@ def parallel_groups(graph: nx.Graph) -> dict[Edge, list[dict[str, Any]]]:
 
 def _amounts(graph: nx.Graph, index: dict[Hashable, int], terminals: Any, role: str) -> np.ndarray:
     if not isinstance(terminals, Mapping):
-        several = (
-            terminals not in graph and isinstance(terminals, Collection) and not isinstance(terminals, str)
-        )
+        several = terminals not in graph and isinstance(terminals, Collection) and not isinstance(terminals, str)
         terminals = dict.fromkeys(terminals if several else [terminals], math.inf)
     amounts = np.zeros(len(index))
     for node, amount in terminals.items():
@@ -89,9 +87,7 @@ def _amounts(graph: nx.Graph, index: dict[Hashable, int], terminals: Any, role: 
     return amounts
 
 
-def _edge_levels(
-    edge: Edge, group: list[dict[str, Any]], correlation: float | None, untimed: list[str]
-) -> list[Level]:
+def edge_levels(edge: Edge, group: list[dict[str, Any]], correlation: float | None, untimed: list[str]) -> list[Level]:
     circuits = []
     for data in group:
         if "capacity" not in data:
@@ -99,15 +95,9 @@ def _edge_levels(
         capacity = number(data["capacity"], "the capacity of edge", edge)
         circuits.append(_circuit(capacity, data, "edge", edge, untimed))
     if correlation is None:
-        given = {
-            number(d["correlation"], "the correlation of edge", edge, most=1)
-            for d in group
-            if "correlation" in d
-        }
+        given = {number(d["correlation"], "the correlation of edge", edge, most=1) for d in group if "correlation" in d}
         if len(given) > 1:
-            raise ReliabilityError(
-                f"the circuits of edge {edge!r} give different correlations: {sorted(given)}"
-            )
+            raise ReliabilityError(f"the circuits of edge {edge!r} give different correlations: {sorted(given)}")
         correlation = max(given, default=0.0)
     return capacity_levels(circuits, correlation)
 
@@ -121,9 +111,7 @@ def _circuit(capacity: float, data: dict[str, Any], kind: str, name: Hashable, u
             raise ReliabilityError(f"{kind} {name!r} has both reliability and outage_rate; give one of them")
         if "repair_hours" not in data:
             raise ReliabilityError(f"{kind} {name!r} has an outage_rate but no repair_hours")
-        odds = (
-            number(data["outage_rate"], f"outage_rate of {kind}", name, most=FINITE) * hours / HOURS_PER_YEAR
-        )
+        odds = number(data["outage_rate"], f"outage_rate of {kind}", name, most=FINITE) * hours / HOURS_PER_YEAR
         up, down = 1 / (1 + odds), odds / (1 + odds)
     else:
         up = number(data.get("reliability", 1.0), f"the reliability of {kind}", name, most=1)

@@ -2,11 +2,11 @@ import subprocess
 import sys
 
 import reliability
-from reliability import flows, imbedding
+from reliability import flows, imbedding, lines
 
 
 def test_every_public_name_loads_from_the_top():
-    assert {*flows.__all__, *imbedding.__all__} <= set(reliability.__all__)
+    assert {*flows.__all__, *imbedding.__all__, *lines.__all__} <= set(reliability.__all__)
     for name in reliability.__all__:
         assert not isinstance(getattr(reliability, name), type(sys)), name
 

@@ -19,9 +19,7 @@ def random_case(seed, *, nodes=(2, 5), edges=(1, 6), failing_nodes=3, whole=Fals
     n = rng.randint(*nodes)
     graph.add_nodes_from(range(n))
     for node in rng.sample(range(n), min(n, failing_nodes)):
-        graph.nodes[node].update(
-            reliability=rng.choice([0, 1, *[0.7, 0.95] * 5]), repair_hours=rng.uniform(1, 50)
-        )
+        graph.nodes[node].update(reliability=rng.choice([0, 1, *[0.7, 0.95] * 5]), repair_hours=rng.uniform(1, 50))
     for _ in range(rng.randint(*edges)):
         graph.add_edge(
             rng.randrange(n),
@@ -107,9 +105,7 @@ def test_rsdp_equals_brute_force(seed):
     graph, _, _ = random_case(seed, edges=(4, 8), failing_nodes=2, whole=True)
     states = brute_force(graph, {0: math.inf}, {1: math.inf})
     result = flow(graph, 0, 1, [0, 1, 2.5, 4], method="rsdp")
-    assert [p.value for p in result.probabilities] == pytest.approx(
-        [carried(states, d) for d in result.demands]
-    )
+    assert [p.value for p in result.probabilities] == pytest.approx([carried(states, d) for d in result.demands])
 
 
 @pytest.mark.parametrize("seed", range(30))
@@ -119,13 +115,9 @@ def test_a_cut_short_decomposition_bounds_the_truth_and_sampling_finds_it(seed):
     exact = flow(graph, sources, sinks, demand, correlation=0.3, boxes=10**6).probabilities[0]
     assert exact.kind == "exact"
     for boxes in (0, 1, 7):
-        found = flow(
-            graph, sources, sinks, demand, correlation=0.3, boxes=boxes, samples=20_000
-        ).probabilities[0]
+        found = flow(graph, sources, sinks, demand, correlation=0.3, boxes=boxes, samples=20_000).probabilities[0]
         assert found.low - 1e-12 <= exact.value <= found.high + 1e-12
-        assert (
-            abs(found.value - exact.value) <= 4 * 0.5 / math.sqrt(20_000) * (found.high - found.low) + 1e-12
-        )
+        assert abs(found.value - exact.value) <= 4 * 0.5 / math.sqrt(20_000) * (found.high - found.low) + 1e-12
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -233,9 +225,7 @@ def test_empty_tiny_and_split_graphs_have_exact_answers():
     islands = nx.Graph()
     islands.add_nodes_from("abc", reliability=0.9)
     assert values(islands, {"a": 5}, {"a": 3}) == pytest.approx([0.9])
-    assert values(islands, {"a": 5, "b": 9}, dict.fromkeys("abc", 3), [9, 6, 3]) == pytest.approx(
-        [0, 0.81, 0.99]
-    )
+    assert values(islands, {"a": 5, "b": 9}, dict.fromkeys("abc", 3), [9, 6, 3]) == pytest.approx([0, 0.81, 0.99])
     assert values(islands, {}, {"a": 3}) == [0]
     assert adequacy(nx.Graph(), {}, {}).lolp.value == 0
     assert flow_distribution(nx.Graph(), {}, {}).probabilities.tolist() == [1]
@@ -377,15 +367,25 @@ def test_the_numbers_of_lin_are_reproduced(shared):
         "lin.bridge.all_demands": [[p.value for p in row.probabilities] for row in table.values()],
     }
     for rho in (0, 1):
-        ours[f"lin.bridge.R5_rho{rho}"] = (
-            flow(bridge(rho)[0], "s", "t", 5, method="rsdp").probabilities[0].value
-        )
+        ours[f"lin.bridge.R5_rho{rho}"] = flow(bridge(rho)[0], "s", "t", 5, method="rsdp").probabilities[0].value
     ours |= {f"lin.table4.e{arcs.index(effect.edge) + 1}": effect.change.value for effect in ranked}
-    assert set(ours) == {
-        k for k, c in cases.items() if k.startswith("lin.") and c["status"] != "not_reproducible"
-    }
+    assert set(ours) == {k for k, c in cases.items() if k.startswith("lin.") and c["status"] != "not_reproducible"}
     for name, value in ours.items():
         case = cases[name]
         expected = case["paper" if case["status"] == "reproduced" else "computed"]
         np.testing.assert_allclose(value, expected, rtol=0, atol=case["tolerance"], err_msg=name)
     assert [arcs.index(effect.edge) + 1 for effect in ranked] == [6, 2, 4, 3, 5, 1]
+
+
+def test_a_sampled_ranking_resolves_a_change_far_below_the_noise_of_one_run():
+    graph = nx.MultiGraph()
+    graph.add_edges_from([("s", "a")] * 2 + [("a", "b")] * 2, reliability=0.999, capacity=1)
+    nx.set_edge_attributes(graph, {("a", "b", key): 2 for key in range(2)}, "capacity")
+    graph.add_edge("b", "t", reliability=0.7, capacity=2)
+    ranking = flows.correlation_ranking(graph, "s", "t", 2, boxes=0, samples=2000)
+    moved = 0.5 * 0.999 * 0.001  # to both circuits up, and to both down
+    expected = {("a", "b"): -0.7 * moved * 0.999**2, ("s", "a"): 0.7 * moved * (1 - 0.001**2)}
+    assert [effect.edge for effect in ranking] == list(expected)
+    for effect in ranking:
+        least, most = effect.change.interval
+        assert least <= expected[effect.edge] <= most < least + 1e-4

@@ -13,7 +13,7 @@ from reliability import (
     island_count_sensitivity,
     island_reliability,
     island_removal,
-    line_reliability,
+    length_reliability,
     route_reliability,
     trace_routes,
 )
@@ -33,9 +33,9 @@ def test_too_many_routes_are_refused():
 
 
 def test_a_line_fails_at_a_rate_proportional_to_its_length():
-    assert line_reliability(50, rate_per_100km_year=2, years=3) == pytest.approx(math.exp(-3))
+    assert length_reliability(50, rate_per_100km_year=2, years=3) == pytest.approx(math.exp(-3))
     with pytest.raises(ReliabilityError, match="length_km"):
-        line_reliability(-1, rate_per_100km_year=2)
+        length_reliability(-1, rate_per_100km_year=2)
 
 
 @pytest.mark.parametrize("kind", [nx.MultiGraph, nx.MultiDiGraph])
@@ -77,7 +77,7 @@ def test_the_numbers_of_kalaei_and_monfared_are_reproduced(shared):
     network, lines = cases["assembled"]["inputs"], cases["table5.rate"]["inputs"]
     assembled = nx.DiGraph([(*ends, {"reliability": up}) for ends, up in network["links"].items()])
     nx.set_node_attributes(assembled, network["islands"], "reliability")
-    line = [line_reliability(km, rate_per_100km_year=lines["rate_per_100km_year"]) for km in lines["km"]]
+    line = [length_reliability(km, rate_per_100km_year=lines["rate_per_100km_year"]) for km in lines["km"]]
     ours = {
         "islandA": route_reliability(
             cases["islandA"]["inputs"]["routes"], reliabilities=dict.fromkeys("abcdefgh", 0.9)
