@@ -31,7 +31,7 @@ def correlation_study(delivery: Delivery, settings: Settings) -> Study:
         warnings.append("There are no parallel circuits, so correlation changes nothing.")
     elif len(groups) > chosen.ranked_groups:
         warnings.append(
-            f"The {len(groups)} groups of parallel circuits were not ranked by correlation, as each costs a run of "
+            f"The {len(groups)} groups of parallel circuits were not ranked by correlation, as each costs a few runs of "
             f"flow. To rank them, set reliability.ranked_groups={len(groups)}."
         )
     else:

@@ -47,7 +47,7 @@ class ReliabilitySettings(Section):
         0.5, description="What each group of parallel circuits is given in turn, to rank them."
     )
     ranked_groups: int = Field(
-        60, ge=0, description="The most groups of parallel circuits to rank by correlation; each costs one `flow`."
+        60, ge=0, description="The most groups of parallel circuits to rank by correlation; each costs a few `flow`s."
     )
     flow_method: Literal["decomposition", "rsdp"] = Field(
         "decomposition", description="`rsdp` is Lin's exact method, for one source and one sink on a small network."
