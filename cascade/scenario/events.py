@@ -8,6 +8,8 @@ from pydantic import Field, field_validator
 from cascade.engine.simulation import Event
 from cascade.errors import InputError, suggestion
 from cascade.events.basic import Attack, LoadChange, Outage
+from cascade.events.earthquake import Earthquake
+from cascade.settings.quake import QuakeSource
 from cascade.settings.section import Section, validated
 
 
@@ -39,7 +41,14 @@ class _Load(_Entry):
         return LoadChange(self.factor, self.targets, time_s=self.time_s)
 
 
-_KINDS: dict[str, type[_Entry]] = {"attack": _Removal, "outage": _Removal, "load": _Load}
+class _Earthquake(_Entry, QuakeSource):
+    sampled: bool = False
+
+    def event(self) -> Event:
+        return Earthquake(**self.model_dump(exclude_unset=True, exclude={"kind"}))
+
+
+_KINDS: dict[str, type[_Entry]] = {"attack": _Removal, "outage": _Removal, "load": _Load, "earthquake": _Earthquake}
 
 
 def read_event(entry: Any, where: str, folder: Path) -> Event:
@@ -47,4 +56,8 @@ def read_event(entry: Any, where: str, folder: Path) -> Event:
         raise InputError(f"{where}: an event is a table with a `kind`, one of {', '.join(_KINDS)}.")
     if kind not in _KINDS:
         raise InputError(f"{where}: unknown kind '{kind}'.{suggestion(kind, _KINDS)}")
-    return validated(_KINDS[kind], entry, where, folder).event()
+    checked = validated(_KINDS[kind], entry, where, folder)
+    try:
+        return checked.event()
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None

@@ -1,4 +1,4 @@
-"""The settings of earthquakes: the source, the shaking, the places and the damage."""
+"""The settings of earthquakes: the source, the shaking, the places, the damage, the recovery and the study."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -15,16 +15,11 @@ def _place(given: Any) -> Any:
     if isinstance(given, str) and given.partition(":")[0].strip().casefold() in ("bus", "substation"):
         return given.strip()
     try:
-        parts = (
-            given.strip(" ()[]").replace("\N{MINUS SIGN}", "-").split(",")
-            if isinstance(given, str)
-            else given
-        )
+        parts = given.strip(" ()[]").replace("\N{MINUS SIGN}", "-").split(",") if isinstance(given, str) else given
         lat, lon = (float(part) for part in parts)
     except (TypeError, ValueError):
         raise ValueError(
-            f"a place is LAT,LON in decimal degrees, such as 37.04,-121.88, or an id such as 'bus:16', "
-            f"not {given!r}."
+            f"a place is LAT,LON in decimal degrees, such as 37.04,-121.88, or an id such as 'bus:16', not {given!r}."
         ) from None
     if not (abs(lat) <= 90 and -180 <= lon <= 360):
         swapped = " They look swapped: latitude comes first." if abs(lon) <= 90 and abs(lat) <= 360 else ""
@@ -71,22 +66,37 @@ class CircularSettings(Section):
     """
 
     constant: float = Field(default=-1.02, ge=-10, le=10, description="The constant term, log10 of g.")
-    per_magnitude: float = Field(
-        default=0.249, ge=0, le=2, description="The rise of log10 PGA per magnitude unit."
-    )
-    spreading: float = Field(
-        default=1.0, ge=0, le=10, description="The fall of log10 PGA per tenfold distance."
-    )
-    damping_per_km: float = Field(
-        default=0.00255, ge=0, le=1, description="The further fall of log10 PGA per km."
-    )
+    per_magnitude: float = Field(default=0.249, ge=0, le=2, description="The rise of log10 PGA per magnitude unit.")
+    spreading: float = Field(default=1.0, ge=0, le=10, description="The fall of log10 PGA per tenfold distance.")
+    damping_per_km: float = Field(default=0.00255, ge=0, le=1, description="The further fall of log10 PGA per km.")
     depth_km: float = Field(
         default=7.3, ge=0.1, description="Added in quadrature to the distance along the ground, km."
     )
 
 
+class RecoverySettings(Section):
+    enabled: bool = Field(default=False, description="Whether damage is repaired and load picked up again.")
+    crews: int = Field(default=10, ge=1, description="How many substations and plants can be under repair at once.")
+    switching_s: float = Field(
+        default=3600.0,
+        ge=1,
+        le=1e8,
+        description="Seconds from an earthquake, or from a finished repair, until equipment is switched back in.",
+    )
+
+
 class QuakeSettings(Section):
     source: QuakeSource = QuakeSource()
+    samples: int = Field(default=200, ge=1, description="How many outcomes an earthquake study samples.")
+    anchoring_work: int = Field(
+        default=500_000,
+        ge=0,
+        description="The most that a study spends on what anchoring would save, in cascades times buses; 0 for none.",
+    )
+    reliability_draws: int = Field(
+        default=2000, ge=1, le=10_000_000, description="The fields drawn for the reliability after an earthquake."
+    )
+    recovery: RecoverySettings = RecoverySettings()
 
     attenuation: Literal["bssa14", "circular"] = Field(
         default="bssa14",
@@ -141,16 +151,12 @@ class QuakeSettings(Section):
         "are not shaken, or stop the run.",
     )
 
-    anchored: bool = Field(
-        default=False, description="Whether all substations and plants have anchored components."
-    )
+    anchored: bool = Field(default=False, description="Whether all substations and plants have anchored components.")
     anchored_ids: tuple[str, ...] = Field(
         default=(),
         description="Further anchored assets: a substation by its id or a bus's, a plant by a unit's.",
     )
-    small_plant_mw: float = Field(
-        default=100.0, ge=0, description="A plant below this capacity is small, MW."
-    )
+    small_plant_mw: float = Field(default=100.0, ge=0, description="A plant below this capacity is small, MW.")
     fragility: File | None = Field(
         default=None, description="A table of fragility curves that replace those of Hazus where it has rows."
     )

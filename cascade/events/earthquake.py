@@ -1,0 +1,88 @@
+"""The earthquake as an event: its damage goes out of service at once, and the cascade follows."""
+
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from pathlib import Path
+
+import numpy as np
+
+from cascade.engine.simulation import Simulation
+from cascade.errors import InputError
+from cascade.events.basic import Timed
+from cascade.events.recovery import EARTHQUAKE, recovery_assumptions, recovery_of
+from cascade.flow.state import DIRECT
+from cascade.hazard import Damage, Hazard, build_hazard
+from cascade.hazard.shaking import check_complete
+from cascade.settings.quake import Mechanism, QuakeSettings, QuakeSource
+from cascade.settings.section import validated
+
+Place = str | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Earthquake(Timed):
+    """An earthquake of a `magnitude` at an `epicenter` or along a `rupture`, or that of a `shakemap`.
+
+    A place is `(lat, lon)` or the id of a bus or substation. With none of these, it is the setting
+    `quake.source`. The damage is that of the median shaking, or if `sampled` one random outcome.
+    An aftershock is a further `Earthquake` with a later `time_s`.
+    """
+
+    _: KW_ONLY
+    magnitude: float | None = None
+    epicenter: Place | None = None
+    mechanism: Mechanism | None = None
+    rupture: Sequence[Place] | None = None
+    shakemap: str | Path | None = None
+    uncertainty: str | Path | None = None
+    sampled: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not isinstance(self.sampled, bool):
+            raise InputError(f"Earthquake: sampled is True or False, not {self.sampled!r}.")
+        if given := self.given():
+            source = validated(QuakeSource, given, "Earthquake")
+            check_complete(source)
+            for name in given:
+                object.__setattr__(self, name, getattr(source, name))
+
+    def happen(self, sim: Simulation) -> None:
+        settings = sim.settings.quake
+        source = self.source(settings)
+        hazard = build_hazard(sim.network.grid, settings, source=source)
+        notes = (*hazard.warnings, *hazard.assumptions, *recovery_assumptions(settings.recovery))
+        sim.warnings.extend(note for note in notes if note not in sim.warnings)
+        damage = hazard.sample(sim.rng) if self.sampled else hazard.scenario()
+        count = len(hazard.outage(damage.states).assets)
+        sim.actions.append(f"{source_words(source)}: {count or 'none'} of the substations and plants out of service")
+        strike(sim, hazard, damage, recover=settings.recovery.enabled)
+
+    def given(self) -> dict[str, object]:
+        """The parts of the source that were given."""
+        return {name: value for name in QuakeSource.model_fields if (value := getattr(self, name)) is not None}
+
+    def source(self, settings: QuakeSettings) -> QuakeSource:
+        return validated(QuakeSource, given, "Earthquake") if (given := self.given()) else settings.source
+
+
+def source_words(source: QuakeSource) -> str:
+    if source.shakemap:
+        return f"the earthquake of {source.shakemap.name}"
+    place = source.epicenter or source.rupture[0]
+    where = place if isinstance(place, str) else f"{place[0]:g},{place[1]:g}"
+    return f"magnitude {source.magnitude:g} {'at' if source.epicenter else 'on a rupture from'} {where}"
+
+
+def strike(sim: Simulation, hazard: Hazard, damage: Damage, *, recover: bool) -> None:
+    """Takes what is damaged out of service, and with `recover` hands it to the crews."""
+    if recover:
+        recovery_of(sim, hazard).report(damage)
+    grid, units, outage = sim.network.grid, sim.network.state.units, hazard.outage(damage.states)
+    for node in grid.buses.node[outage.buses].tolist():
+        sim.open_node(node, EARTHQUAKE, DIRECT)
+    stopped = outage.units[units["on"][outage.units]]
+    units["on"][stopped] = False
+    for unit in stopped.tolist():
+        sim.record(grid.units.ids[unit], EARTHQUAKE)
+    sim.changed(*np.unique(units["node"][stopped]))

@@ -1,0 +1,69 @@
+"""An earthquake study: its losses, the buses most at risk, and what anchoring would save."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from cascade.report.terminal import table
+from cascade.report.text import megawatts
+from cascade.store import Record
+
+_ROWS = 8
+
+
+def render(record: Record) -> Iterator[Any]:
+    summary = record.summary
+    if summary["failed"] == summary["samples"]:
+        yield f"{summary['title']}: all {summary['samples']} samples failed, so there is no estimate."
+        return
+    yield (
+        f"{summary['title']}: on average {megawatts(summary['mean_lost_mw'])} MW of "
+        f"{megawatts(summary['demand_mw'])} MW are lost, and {summary['loss_probability']:.0%} of the samples "
+        f"lose load ({summary['samples']} samples, {summary['failed']} failed)."
+    )
+    yield table(["", "Mean", "95% interval", "Median shaking"], _losses(summary))
+    yield "Loss by percentile: " + ", ".join(
+        f"{rank}% {megawatts(mw)} MW" for rank, mw in summary["percentile_lost_mw"].items()
+    )
+    if (recovery := summary["recovery"]) and recovery["unrestored"]:
+        yield f"In {recovery['unrestored']} samples some load stays off; the days are those of the others."
+    if reliability := summary["reliability"]:
+        before, after = reliability["before"], reliability["after"]
+        yield (
+            f"Connectivity, weighted by load: {before['reliability']:.6f} before ({before['kind']}), "
+            f"{after['reliability']:.4f} after (estimate, {after['interval'][0]:.4f} to {after['interval'][1]:.4f})."
+        )
+    buses = record.table("bus_risk").query("mean_lost_mw > 0.001").nlargest(_ROWS, "mean_lost_mw")
+    if len(buses):
+        rows = [
+            [b.id, f"{b.pga_g:.2f}", f"{b.damage_probability:.0%}", f"{b.outage_probability:.0%}", megawatts(lost_mw)]
+            for b, lost_mw in zip(buses.itertuples(), buses["mean_lost_mw"], strict=True)
+        ]
+        yield table(["Bus that loses most", "PGA (g)", "Damaged", "Dark", "Mean loss (MW)"], rows)
+    if summary["anchoring"] and (best := summary["anchoring"]["best"][:_ROWS]):
+        rows = [[b["id"], _number(b["saving_mw"]), _interval([b["low_mw"], b["high_mw"]]), b["cascades"]] for b in best]
+        yield table(["Substation to anchor", "Mean saving (MW)", "95% interval", "Cascades"], rows)
+    yield from (f"Assumed: {text}" for text in summary["assumptions"])
+
+
+def _losses(summary: Mapping[str, Any]) -> Iterator[list[str]]:
+    lines = [
+        ("Load lost (MW)", "lost_mw", summary),
+        ("  at damaged buses", "direct_mw", summary),
+        ("  in the cascade", "cascading_mw", summary),
+        ("Energy not served (MWh)", "energy_not_served_mwh", summary["recovery"]),
+        ("Days until all load is back", "restored_days", summary["recovery"]),
+    ]
+    for label, key, part in lines:
+        if part:
+            median = (summary["scenario"] or {}).get(key)
+            yield [label, _number(part[f"mean_{key}"]), _interval(part["intervals"][f"mean_{key}"]), _number(median)]
+
+
+def _number(value: float | None) -> str:
+    return f"{value:,.1f}" if value is not None and math.isfinite(value) else "-"
+
+
+def _interval(ends: Sequence[float | None]) -> str:
+    low, high = map(_number, ends)
+    return "-" if "-" in (low, high) else f"{low} to {high}"
