@@ -3,7 +3,11 @@
 python scenarios/facts_ieee118.py
 """
 
+import pandapower.networks
+
 import cascade
+
+GRID = pandapower.networks.case118()  # read once for all runs
 
 # The paper gives no ratings. These are 1.5 times the base flow, and at least 45 MVA.
 RATINGS = {"rating_margin": 1.5, "rating_floor_mva": 45}
@@ -23,7 +27,7 @@ def simulate(outage, branches, attack=(), out=None, **facts):
         "links": [{"name": "CL1", "ends": branches}],
     }
     settings = {"base_case": RATINGS, "facts": facts, "solver": "compiled", "reliability.enabled": False}
-    return cascade.run("case118", trip=f"branch:{outage}", attack=attack, settings=settings, out=out)
+    return cascade.run(GRID, trip=f"branch:{outage}", attack=attack, settings=settings, out=out)
 
 
 def overloads(result):

@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, milp
 
 from cascade.events.facts.model import Model, Point
 from cascade.events.facts.regulation import Goals, regulate
@@ -12,6 +12,8 @@ _STEPS = 6
 _MOVE_COST = 0.005  # a device's whole range must buy this much loading
 _HEALTHY_WEIGHT = 100.0  # a branch within its rating is not given up for one beyond it
 _CLOSE = 1e-3  # in loading
+_ON_TARGET = 5e-3
+_LEAST_GAIN = 0.005  # of the objective, for another step
 
 
 def harmless(before: Point, after: Point, band_pu: tuple[Floats, Floats]) -> bool:
@@ -30,16 +32,14 @@ def by_program(
     weight = np.where(start.overloaded, 1.0, _HEALTHY_WEIGHT)
     best = point = start
     for _ in range(_STEPS):
-        step = _step(model, point, which, limit, weight)
-        settings = point.settings.copy()
-        settings[which] += step * model.span[which]
-        if np.abs(step).max() < 1e-4 or not (found := model.towards(point, settings)):
+        settings = _programmed(model, start, point, which, limit, weight)
+        if settings is None or not (found := model.towards(point, settings)):
             break
         point = regulate(model, found, local)
         if harmless(start, point, band_pu) and _overload(point) <= max(_overload(best) - _CLOSE, 0):
             best = point
-        if best is point and (point.loading < limit + _CLOSE).all() and not point.overloaded.any():
-            break
+            if not point.overloaded.any() and abs((point.loading - limit).max()) < _ON_TARGET:
+                break
     return best
 
 
@@ -47,23 +47,42 @@ def _overload(point: Point) -> float:
     return float((point.loading[point.overloaded] - 1).sum())
 
 
-def _step(model: Model, point: Point, which: Ints, limit: Floats, weight: Floats) -> Floats:
-    """Minimises weight . excess + cost |step| with loading + slope step <= limit + excess; steps are in ranges."""
+def _programmed(model: Model, start: Point, point: Point, which: Ints, limit: Floats, weight: Floats) -> Floats | None:
+    """The settings that minimise weight . excess + cost |move|, or None if they are no better than the point's.
+
+    Loadings are linear about `point`, and at most limit + excess. A move is from `start`, in whole ranges.
+    """
+    span, origin, count = model.span[which], start.settings[which], len(which)
+    up, down = (model.high[which] - origin) / span, (origin - model.low[which]) / span
+    moved = (point.settings[which] - origin) / span
     slope, slope_mw = model.sensitivities(point, which)
-    up = (model.high - point.settings)[which] / model.span[which]
-    down = (point.settings - model.low)[which] / model.span[which]
     # A loading's slope does not see its flow pass through zero and grow again, so that has a row of its own.
     backward = -np.copysign(1 / point.rating_mva, point.flow_mva.real)
     rows = np.vstack([slope, backward[:, None] * slope_mw])
-    room = np.concatenate([limit - point.loading, limit - backward * point.flow_mva.real])
+    over = np.concatenate([point.loading - limit, backward * point.flow_mva.real - limit])
+    room = rows @ moved - over
     watched = (np.maximum(rows * up, -rows * down).sum(axis=1) > room) & (np.abs(rows).max(axis=1) > _CLOSE)
-    rows, room, count = rows[watched], room[watched], len(which)
+    rows, room, weight = rows[watched], room[watched], np.tile(weight, 2)[watched]
     if not (room < 0).any():
-        return np.zeros(count)
-    solution = linprog(
-        np.concatenate([np.full(2 * count, _MOVE_COST), np.tile(weight, 2)[watched]]),
-        A_ub=sparse.hstack([sparse.coo_matrix(np.hstack([rows, -rows])), -sparse.identity(len(room))]),
-        b_ub=room,
-        bounds=[(0, most) for most in (*up, *down, *[None] * len(room))],
+        return None
+    # Without integers `milp` is the solver of `linprog`, with less overhead.
+    found = milp(
+        np.concatenate([np.full(2 * count, _MOVE_COST), weight]),
+        bounds=(0, np.concatenate([up, down, np.full(len(room), np.inf)])),
+        constraints=LinearConstraint(_matrix(rows), ub=room),
+        options={"presolve": False},
     )
-    return solution.x[:count] - solution.x[count : 2 * count] if solution.success else np.zeros(count)
+    present = weight @ np.maximum(over[watched], 0) + _MOVE_COST * np.abs(moved).sum()
+    if not found.success or found.fun > present * (1 - _LEAST_GAIN):
+        return None
+    settings = point.settings.copy()
+    settings[which] = origin + (found.x[:count] - found.x[count : 2 * count]) * span
+    return settings
+
+
+def _matrix(rows: Floats) -> sparse.csc_matrix:
+    """[rows, -rows, -identity], for the moves up, the moves down and the excesses."""
+    height, moves = len(rows), 2 * rows.shape[1]
+    values = np.concatenate([rows.T.ravel(), -rows.T.ravel(), -np.ones(height)])
+    starts = np.concatenate([height * np.arange(moves), height * moves + np.arange(height + 1)])
+    return sparse.csc_matrix((values, np.tile(np.arange(height), moves + 1), starts), shape=(height, moves + height))
