@@ -4,8 +4,8 @@ import cascade
 
 GRID = "case39"  # or your own file
 
-# The same 150 double outages at each level, so that the levels differ by their load alone.
-result = cascade.sweep(GRID, levels="0.7:1.2:0.1", order=2, samples=150, out=True)
+# The same 100 double outages at each level, so that the levels differ by their load alone.
+result = cascade.sweep(GRID, levels="0.7:1.2:0.1", order=2, samples=100, out=True)
 print(result)
 
 # Each level's state-transition graph is a networkx graph, in which cascades that end alike merge.

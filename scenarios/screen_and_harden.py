@@ -3,13 +3,13 @@
 import cascade
 
 GRID = "case39"  # or your own file
-OUTAGES = {"order": 2, "samples": 100}  # leave out `samples` to try every pair
+OUTAGES = {"order": 2, "samples": 50}  # leave out `samples` to try every pair
 
 before = cascade.screen(GRID, **OUTAGES, out=True)
 print(before)
 
 # Each upgrade raises one rating by half.
-plan = cascade.harden(GRID, **OUTAGES, budget=2, factor=1.5, candidates=4, out=True)
+plan = cascade.harden(GRID, **OUTAGES, budget=2, factor=1.5, candidates=3, out=True)
 print(plan)
 
 # The upgrades are a side table, so any other study can run on the upgraded grid.

@@ -1,5 +1,6 @@
 """`screen`, `sweep`, `attack` and `harden`."""
 
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -37,7 +38,11 @@ def _study(function: Callable[..., Any], given: dict[str, Any]) -> None:
     """Calls a study with a command's parameters, which have the names of its own."""
     options = {name: value for name, value in given.items() if value is not None and name != "no_reliability"}
     as_json, settings = options.pop("as_json"), settings_of(options.pop("assignments", None))
-    show(lambda: function(**{"out": True, "settings": settings} | options), as_json)
+    try:
+        show(lambda: function(**{"out": True, "settings": settings} | options), as_json)
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes from the cases that were saved.", file=sys.stderr)
+        raise
 
 
 @app.command()
