@@ -237,9 +237,9 @@ def test_the_scenario_loses_load_only_when_control_fails(settings, attack, loses
     assert lost_mw > 1 if loses else lost_mw == 0
 
 
-@pytest.mark.parametrize(("outage", "line", "paper_mw"), [("4-5", "5-11", [77, 130]), ("37-39", "37-40", [44, 83])])
-def test_the_flows_of_the_two_stories_are_the_published_ones(outage, line, paper_mw):
+@pytest.mark.parametrize(("outage", "line", "known_mw"), [("4-5", "5-11", [77, 130]), ("37-39", "37-40", [44, 83])])
+def test_the_two_stories_start_with_their_known_flows(outage, line, known_mw):
     simulator = opened("scenario").simulator(study=True)
     k = simulator.directory.find(f"branch:{line}")[0].position
     phases = simulator.run([Outage(f"branch:{outage}")], keep=lambda state: state.branches["from_mva"][k].real).phases
-    assert [phase.detail for phase in phases[:2]] == pytest.approx(paper_mw, abs=1)
+    assert [phase.detail for phase in phases[:2]] == pytest.approx(known_mw, abs=1)

@@ -81,3 +81,17 @@ def test_the_rerouted_flow_serves_what_a_maximum_flow_from_nothing_serves(seed):
     found = rerouted_mw(ends, flow_mw, capacity_mw)
     assert (np.abs(found) <= capacity_mw + 1e-6).all()
     assert np.abs(injections(found) - injections(flow_mw)).sum() / 2 == pytest.approx(unserved_mw, abs=1e-4)
+
+
+@pytest.mark.parametrize("ends", ["1 2", "2 1"])
+def test_a_positive_angle_lowers_the_flow_from_the_first_bus_of_the_id(tmp_path, ends):
+    (path := tmp_path / "twins.m").write_text(
+        "function mpc = twins\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+        "mpc.bus = [1 3 0 0 0 0 1 1 0 110 1 1.1 0.9; 2 1 80 0 0 0 1 1 0 220 1 1.1 0.9];\n"
+        "mpc.gen = [1 80 0 100 -100 1 100 1 200 0];\n"
+        f"mpc.branch = [{f'{ends} 0 0.1 0 200 0 0 1.02 0 1 -360 360;' * 2}];\n"
+    )
+    grid, device, phase = set_device(path, {"branch": "1-2", "angle_deg": [-5, 5]}, 2.0, "compiled")
+    own_mw, twin_mw = np.where(grid.branches.reversed, phase.to_mva, phase.from_mva).real
+    assert twin_mw - own_mw == pytest.approx(100 * np.radians(2) / 0.1, rel=0.06)
+    assert device.setting_in(grid, phase.changed_admittance[0][1]) == pytest.approx(2)
