@@ -1,10 +1,13 @@
 """Small grids whose earthquakes can be worked out by hand. Sites lie on the equator, 1 degree apart."""
 
+from functools import cache
+
 import pandapower as pp
 
 from cascade.scenario.case import open_case
 
 DAY_S = 86_400
+_CASES = {}  # by the net's identity; the net is kept, so that no other takes it
 
 
 def net_of(loads_mw, lines, units_mw):
@@ -23,11 +26,13 @@ def net_of(loads_mw, lines, units_mw):
     return net
 
 
+@cache
 def star():
     """A plant at bus 0 feeds 10, 20 and 40 MW over a line each."""
     return net_of([0, 10, 20, 40], [(0, 1, 100), (0, 2, 100), (0, 3, 100)], {0: 200})
 
 
+@cache
 def ring():
     """Bus 2 draws 100 MW through buses 1 and 3, on paths that each carry at most 70 MVA."""
     return net_of([0, 0, 100, 0], [(0, 1, 70), (1, 2, 70), (0, 3, 70), (3, 2, 70)], {0: 200})
@@ -38,4 +43,5 @@ def settings(**quake):
 
 
 def case_of(net, **quake):
-    return open_case(net, settings=settings(**quake))
+    _, case = _CASES.get(id(net)) or _CASES.setdefault(id(net), (net, open_case(net, settings=settings())))
+    return case.with_settings({"quake": quake})

@@ -83,7 +83,8 @@ class Switching:
                     break
                 best.restore()
                 self._adopt(best, before)
-                return [f"{returned} switched back in; {max(gain_mw, 0):,.1f} MW picked up"]
+                closed = [f"{returned} element{'s' * (returned > 1)} switched back in"] if returned else []
+                return closed + ([f"{gain_mw:,.1f} MW picked up"] if gain_mw > _SAME_MW else [])
         return []
 
     def _search(self, available: Equipment, before: _Point, share: float) -> _Point | None:

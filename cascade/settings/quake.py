@@ -88,10 +88,12 @@ class RecoverySettings(Section):
 class QuakeSettings(Section):
     source: QuakeSource = QuakeSource()
     samples: int = Field(default=200, ge=1, description="How many outcomes an earthquake study samples.")
-    anchoring_work: int = Field(
-        default=500_000,
+    anchoring_work: float = Field(
+        default=2500.0,
         ge=0,
-        description="The most that a study spends on what anchoring would save, in cascades times buses; 0 for none.",
+        le=1e12,
+        description="The most that a study spends on what anchoring would save, in cascades times buses for each "
+        "sample; 0 for none.",
     )
     reliability_draws: int = Field(
         default=2000, ge=1, le=10_000_000, description="The fields drawn for the reliability after an earthquake."

@@ -39,7 +39,7 @@ def anchoring(
     promise = (probability - if_anchored) * stake_mw
     candidates = sorted(changed, key=lambda asset: (-round(float(promise[asset]), 9), asset))
     work = len(simulator.grid.buses) * (1 + repairs * repairs_matter(shocks, settings.recovery.enabled))
-    budget = min(int(settings.anchoring_work / work), MAX_CASES)
+    budget = min(int(settings.anchoring_work * rows.count / work), MAX_CASES)
     chosen, samples = _within(budget, {asset: changed[asset] for asset in candidates}, list(lost_mw))
     pairs = [(asset, sample) for asset, own in chosen.items() for sample in own]
     again = run(pairs)

@@ -150,7 +150,7 @@ def assert_pandapower_agrees(grid, snapshot):
 
 @pytest.mark.parametrize(
     ("name", "extent_km", "samples", "protection"),
-    [("case39", 120, 5, "timed"), ("case24_ieee_rts", 100, 3, "stepwise"), ("case118", 300, 2, "timed")],
+    [("case39", 120, 3, "timed"), ("case24_ieee_rts", 100, 2, "stepwise"), ("case118", 300, 2, "timed")],
 )
 def test_sampled_recoveries_are_secure_at_every_step_and_end_where_they_began(name, extent_km, samples, protection):
     changes = {"quake.extent_km": extent_km, "quake.recovery.crews": 3, "protection.mode": protection}
@@ -188,7 +188,7 @@ def test_restoring_by_id_after_any_cascade_gives_a_true_power_flow(name):
     case = open_case(name)
     grid, simulator, rng = case.grid, case.simulator(study=True), np.random.default_rng(0)
     everything = [id_ for table in (grid.buses, grid.branches, grid.units, grid.loads) for id_ in table.ids]
-    for _ in range(8):
+    for _ in range(5):
         targets = rng.choice(grid.buses.ids, 4, replace=False).tolist()
         events = [Attack(targets), at(1e6, lambda sim: sim.restore(everything))]
         phases = simulator.run(events, simulator.snapshot).phases

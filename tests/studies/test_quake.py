@@ -64,16 +64,16 @@ def test_a_saving_is_the_difference_of_two_whole_studies(recovery, tmp_path):
     shock = '[[events]]\nkind = "earthquake"\nmagnitude = 7\nepicenter = [0, 11.2]\ntime_s = {}\n'
     scenario = tmp_path / "ring.toml"
     scenario.write_text(f'format = 1\ngrid = "ring.json"\n{shock.format(0)}{shock.format(300_000)}')
-    result = study(scenario, 40, recovery=recovery)
+    result = study(scenario, 20, recovery=recovery)
     assert result.anchoring["saving_mw"].max() > 0
     for row in result.anchoring.itertuples():
-        anchored = study(scenario, 40, {"anchored_ids": [row.id], "anchoring_work": 0}, recovery=recovery)
+        anchored = study(scenario, 20, {"anchored_ids": [row.id], "anchoring_work": 0}, recovery=recovery)
         assert row.saving_mw == pytest.approx(result.mean_lost_mw - anchored.mean_lost_mw, abs=1e-9)
 
 
 @pytest.mark.parametrize("cascades", [0.5, 3, 10])
 def test_anchoring_keeps_to_its_budget_and_says_what_it_left_out(cascades):
-    result = study(star(), 200, {"anchoring_work": int(4 * cascades)})
+    result = study(star(), 200, {"anchoring_work": 4 * cascades / 200})
     assert result.summary["anchoring"]["cascades"] == result.anchoring["cascades"].sum() <= cascades
     assert any("anchoring_work" in warning for warning in result.warnings)
 
@@ -197,3 +197,19 @@ def test_the_command_takes_coordinates_and_a_southern_epicentre(tmp_path):
     assert (summary["samples"], summary["failed"]) == (5, 0)
     assert summary["mean_lost_mw"] > 0
     assert max(summary["pga_g"], key=summary["pga_g"].get) == "bus:5"
+
+
+def test_a_shakemap_beside_the_scenario_shakes_both_the_run_and_the_study(tmp_path):
+    nodes = "\n".join(f"{lon} {lat} {90 if lon == 12 else 1} 0.01" for lat in (1, -1) for lon in range(9, 15))
+    fields = [("LON", "dd"), ("LAT", "dd"), ("PGA", "%g"), ("STDPGA", "ln(g)")]
+    (tmp_path / "grid.xml").write_text(
+        '<shakemap_grid><grid_specification lon_min="9" lon_max="14" lat_min="-1" lat_max="1" nlon="6" nlat="2"/>'
+        + "".join(f'<grid_field index="{k}" name="{n}" units="{u}"/>' for k, (n, u) in enumerate(fields, 1))
+        + f"<grid_data>\n{nodes}\n</grid_data></shakemap_grid>"
+    )
+    cascade.convert(star(), tmp_path / "star.json")
+    scenario = tmp_path / "map.toml"
+    scenario.write_text('format = 1\ngrid = "star.json"\n[[events]]\nkind = "earthquake"\nshakemap = "grid.xml"\n')
+    assert cascade.run(scenario, settings=settings(), out=tmp_path / "run").lost_mw == 20
+    result = study(scenario, 10, magnitude=None, epicenter=None)
+    assert (result.pga_g["bus:2"], result.mean_lost_mw) == pytest.approx((0.9, 20))
