@@ -31,8 +31,8 @@ def correlation_study(delivery: Delivery, settings: Settings) -> Study:
         warnings.append("There are no parallel circuits, so correlation changes nothing.")
     elif len(groups) > chosen.ranked_groups:
         warnings.append(
-            f"The {len(groups)} groups of parallel circuits were not ranked by correlation, as each costs a few runs of "
-            f"flow. To rank them, set reliability.ranked_groups={len(groups)}."
+            f"The {len(groups)} groups of parallel circuits were not ranked by correlation, as each costs a few "
+            f"runs of flow. To rank them, set reliability.ranked_groups={len(groups)}."
         )
     else:
         effects = reliability.correlation_ranking(

@@ -9,7 +9,7 @@ _MARKS = {"exact": "", "estimate": "~", "bounds": "±"}
 
 
 def probability(value: float, digits: int = 6) -> str:
-    """Never rounded to a certainty that it is not."""
+    """With `digits` decimals, but never rounded to a certainty that it is not."""
     text = f"{value:.{digits}f}"
     if value in (0, 1):
         return f"{value:g}"
@@ -19,7 +19,8 @@ def probability(value: float, digits: int = 6) -> str:
 def marked(figure: Mapping[str, Any], key: str = "reliability", digits: int = 6) -> str:
     """A probability, with the mark of its kind."""
     if figure["kind"] != "exact":
-        return _MARKS[figure["kind"]] + probability(min(figure[key], 1 - 1e-15), digits).replace(">", "")
+        text = probability(figure[key], digits)
+        return _MARKS[figure["kind"]] + ("1" if text.startswith(">") else text)
     return probability(min(figure[key], 1 - 1e-15) if figure.get("unreliability") else figure[key], digits)
 
 
