@@ -109,6 +109,7 @@ class ProcessPool:
         self.slots = slots
         self._job = job
         self._packed_job: bytes | None = None
+        self._froze = False
         self._workers: list[_Worker] = []
         self._false_starts = 0
 
@@ -153,11 +154,16 @@ class ProcessPool:
             worker.process.kill()
         while self._workers:
             self._remove(self._workers[-1])
+        if self._froze:
+            gc.unfreeze()
 
     def _start(self) -> _Worker:
         fork = can_fork()
         if not fork and self._packed_job is None:
             self._packed_job = pack(self._job)
+        if fork and not gc.get_freeze_count():  # a collection here, too, would copy the shared pages
+            gc.freeze()
+            self._froze = True
         context: Any = multiprocessing.get_context("fork" if fork else "spawn")
         try:
             ours, theirs = context.Pipe()
