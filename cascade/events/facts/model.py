@@ -5,9 +5,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from cascade.engine.operate import SOLVED, commit, operate
 from cascade.engine.relays import PICKUP
 from cascade.engine.settle import Network
-from cascade.errors import SimulationError
 from cascade.events.facts.devices import Device
 from cascade.grid.grid import Bools, Complexes, Floats, Ints
 
@@ -59,18 +59,20 @@ class Model:
         self.measured = self._point(settings.copy())
 
     def solve(self, settings: Floats) -> Point | None:
-        """The point under these settings, or None if it would cost any load, unit or bus."""
+        """The point under these settings, or None if there is none without losing load or a unit."""
         moved = np.flatnonzero(settings != self.measured.settings)
         if not len(moved):
             return self.measured
         self._restore()
         for k in moved:
             self._devices[k].write(self._network.grid, self._network.state, settings[k])
-        try:
-            trips = self._network.settle(0.0)
-        except SimulationError:
-            return None
-        return None if trips or self._served() < self._served_mw - _SHED_MW else self._point(settings)
+        network = self._network
+        for island in network.changed_islands():  # as `settle`, but no time goes into relieving a collapse
+            if operate(network.solver, network.state, island) != SOLVED:
+                return None
+            commit(network.state, island, network.by_current)
+        costly = network.state.units["tripping"].any() or self._served() < self._served_mw - _SHED_MW
+        return None if costly else self._point(settings)
 
     def towards(self, point: Point, settings: Floats) -> Point | None:
         """The point at these settings, within the limits; failing that, one part of the way there."""
