@@ -87,7 +87,7 @@ def worst_flows_mva(grid: Grid, settings: Settings) -> Floats:
     worst = np.zeros(len(grid.branches))
     for k in np.flatnonzero(grid.branches.in_service).tolist():
         simulator.run(
-            [lambda sim, k=k: sim.open_branch(k, "outage")],  # type: ignore[misc]
+            [lambda sim, k=k: sim.open_branch(k, "outage")],
             keep=lambda _: np.maximum(worst, flows_mva(simulator.network), out=worst),
         )
     return worst

@@ -9,7 +9,7 @@ from cascade.engine.operate import SOLVED, commit
 from cascade.engine.settle import Network
 from cascade.flow.linear import LinearFlow
 from cascade.flow.state import Island, Records
-from cascade.grid.grid import Floats
+from cascade.grid.grid import Floats, Ints
 
 _TARGET = 0.99  # the loading aimed at, which leaves room for the linear model's error
 _ROUNDS = 12
@@ -35,7 +35,7 @@ def _least_change(units: Records, output_mw: Floats, effect: Floats, flow_mw: Fl
     return program.x[:count] - program.x[count : 2 * count] if program.success else np.zeros(count)
 
 
-def _watch(watched: Floats, loading: Floats) -> Floats:
+def _watch(watched: Ints, loading: Floats) -> Ints:
     """The branches already in the program, and the worst of those now overloaded."""
     worst = np.argsort(-loading, kind="stable")[:_MOST_BRANCHES]
     return np.union1d(watched, worst[loading[worst] > 1]).astype(int)
@@ -74,7 +74,7 @@ def _move(network: Network, island: Island, output_mw: Floats, change_mw: Floats
     state, before = network.state, Saved(network.state)
     for share in (1.0, 0.5, 0.25):
         state.units["scheduled_mw"][island.units] = output_mw + share * change_mw
-        solved = follow(network.solver, state, island).status == SOLVED
+        solved = follow(network.solver, network.factors, state, island).status == SOLVED
         if solved and not (state.loads["dropped"].any() or state.units["tripping"].any()):
             commit(state, island, network.by_current)
             return True

@@ -4,37 +4,40 @@ Each round finds what stands in the way (a nose, a voltage under the floor, or t
 reactive maximum) and sheds the loads that help most for each MW. What proves unneeded is given back.
 """
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
 
-from cascade.engine.continuation import Saved, follow
-from cascade.engine.operate import EXCESS_OF_VARS, NO_GENERATOR, NO_SOLUTION, SHORT_OF_VARS, SOLVED, operate
-from cascade.engine.reactive import reactive_gap
-from cascade.engine.weakness import influence, linearise, nose_gradient, reactive_gradient
+from cascade.engine.continuation import Path, Saved, come_to_rest, follow
+from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, SOLVED, operate
+from cascade.engine.reactive import reactive_gap, schedule
+from cascade.engine.relief import Relief
+from cascade.engine.soundness import is_stable
+from cascade.engine.surplus import Casualty, surplus_casualty
+from cascade.engine.weakness import influence, nose_gradient, reactive_gradient
+from cascade.flow.newton import linearise
 from cascade.flow.pattern import Factors
 from cascade.flow.solver import Solver
 from cascade.flow.state import REFERENCE, Island, State
 from cascade.grid.grid import Complexes, Floats
 
-_MAX_ROUNDS = 200
-_OVERSHOOT = 0.02  # a linear estimate falls short; this grows with each round at the same place
-_USEFUL = 0.02  # the least help that makes a load part of the collapse, against the most influential node
-_GIVE_BACK_STEPS = 5
-
-
-class Casualty(NamedTuple):
-    """A node that must trip, because no shedding saves the island while it is there."""
-
-    node: int
-    cause: str
-    voltage_pu: float
+_MAX_ROUNDS = 500
+_MAX_VISITS = 12  # rounds at one node, after which shedding is taken not to help there
+_QUICK_ROUNDS = 3  # most collapses are relieved in these, with one pocket and a coarse view of its nose
+_COARSE, _FINE = 1 / 8, 1 / 32
+_OVERSHOOT = 0.03  # a linear estimate falls short; this doubles with each round at the same node
+_CLEARANCE = 0.1  # later rounds clear a pocket of its nose, or it would hide the next one; this doubles too
+_HIGH_PU = 1.05  # below this, a nose is never taken for a voltage that runs away upwards
+_PRECISION = 0.04  # of what is given back, against the whole relief
+_NEXT_TO_NOTHING = 1 / 256
 
 
 class _Weakness(NamedTuple):
     node: int
     influence: Complexes  # by node
     excess: float  # what the relief must take away
+    rising: bool = False  # the voltage runs away upwards, which shedding only makes worse
 
 
 class Collapse:
@@ -42,121 +45,135 @@ class Collapse:
 
     def __init__(self, solver: Solver, factors: Factors, state: State, island: Island) -> None:
         self.solver, self.factors, self.state, self.island = solver, factors, state, island
-        loads, units = state.loads[island.loads], state.units[island.units]
-        self._load_nodes, self._unit_nodes = loads["node"], units["node"]
-        self._served, self._ceiling_mw = loads["served"], units["ceiling_mw"]
-        self._output_mw = np.minimum(np.maximum(units["p_mw"], units["floor_mw"]), self._ceiling_mw)
-        self._room_mw = np.maximum(self._output_mw - np.maximum(units["floor_mw"], 0) * units["regulating"], 0)
-        self._cut, self._curtailed_mw = np.zeros(len(loads)), np.zeros(len(units))
+        self.relief = Relief(state, island)
 
     def relieve(self) -> int | Casualty:
-        """SOLVED with the shedding in the state, NO_GENERATOR, or a casualty with the state as it was."""
+        """SOLVED with the shedding in the state, NO_GENERATOR, or a casualty with the state as it was.
+
+        The path from the last voltages is short. But without the lost branches they may lie beyond a nose
+        themselves, and then the path starts from an unloaded grid.
+        """
         start = Saved(self.state)
-        visits: dict[int, int] = {}
-        for _ in range(_MAX_ROUNDS):
-            status, remaining, retreat = follow(self.solver, self.state, self.island)
-            if status == NO_GENERATOR:
-                return status
-            if status == SOLVED and not (visits and self._deepest_sag()[1] > 0):
-                if visits:
-                    self._give_back()
-                return status
-            if status == EXCESS_OF_VARS:
-                members = self.island.nodes
-                node = int(members[np.abs(self.state.nodes["voltage"][members]).round(6).argmax()])
+        outcome = self._search(from_rest=False)
+        if outcome is None:
+            start.restore()
+            self.relief.rounds.clear()
+            schedule(self.state, self.island, 0.0)
+            come_to_rest(self.state, self.island)
+            outcome = self._search(from_rest=True)
+        assert outcome is not None
+        if isinstance(outcome, Casualty):
+            start.restore()
+        return outcome
+
+    def _search(self, from_rest: bool) -> int | Casualty | None:
+        """Unless it is the last try, from rest, it gives None where it makes no headway or finds no relief."""
+        state, island, rounds = self.state, self.island, self.relief.rounds
+        visits: Counter[int] = Counter()
+        while len(rounds) < _MAX_ROUNDS:
+            quick = len(rounds) < _QUICK_ROUNDS
+            path = follow(self.solver, self.factors, state, island, _COARSE if quick else _FINE, 0.0 if rounds else 0.5)
+            if path.status == NO_GENERATOR:
+                if not rounds:
+                    return NO_GENERATOR
                 break
-            weakness = self._weakness(status, remaining)
-            node = weakness.node
-            visits[node] = visits.get(node, 0) + 1
-            if not self._shed(weakness, 1 + _OVERSHOOT * 2 ** visits[node]):
+            if path.status == SOLVED and not (rounds and self._deepest_sag()[1] > 0):
+                self._give_back()
+                return SOLVED
+            if path.remaining == 1 and not from_rest:
+                return None
+            # Capacitors can outweigh a weak island, so that it is past a nose even unloaded.
+            resonant = path.remaining == 1 and not rounds and not is_stable(self.factors, state.nodes, island.nodes)
+            node, effect, excess, rising = self._weakness(path)
+            if resonant:
+                return surplus_casualty(state, island, np.abs(effect.imag), np.inf)
+            if rising:
+                return surplus_casualty(state, island, effect.imag, excess)
+
+            visits[node] += 1
+            voltage_pu, growth = float(abs(state.nodes["voltage"][node])), 2 ** visits[node]
+            clearance = min(_CLEARANCE * growth, 0.5) if path.status == NO_SOLUTION and not (quick and excess) else 0.0
+            need = excess * (1 + min(_OVERSHOOT * growth, 1))
+            if visits[node] > _MAX_VISITS or not self.relief.add(effect, need, clearance):
                 break
-            if status == NO_SOLUTION:
-                retreat.restore()
-            self._apply(1.0)
-        voltage_pu = float(abs(self.state.nodes["voltage"][node]))
-        start.restore()
-        return Casualty(node, "reactive_surplus" if status == EXCESS_OF_VARS else "voltage_collapse", voltage_pu)
+            if path.status == NO_SOLUTION:
+                path.retreat.restore()
+            self.relief.apply(np.sum(rounds, axis=0))
+        return Casualty("node", "voltage_collapse", {node: voltage_pu}) if from_rest else None
 
     def _deepest_sag(self) -> tuple[int, float]:
         members, nodes = self.island.nodes, self.state.nodes
         sag = nodes["floor_pu"][members] - np.abs(nodes["voltage"][members])
         return int(members[sag.argmax()]), float(sag.max())
 
-    def _weakness(self, status: int, remaining: float) -> _Weakness:
+    def _weakness(self, path: Path) -> _Weakness:
         factors, nodes, members = self.factors, self.state.nodes, self.island.nodes
+        if path.status == NO_SOLUTION:
+            return self._nose(path)
         linearise(factors, nodes, members)
-        if status == NO_SOLUTION:
-            node = int(nose_gradient(factors, self.state, self.island))
-        elif status == SHORT_OF_VARS:
-            node = int(members[nodes["control"][members] == REFERENCE][0])
-            reactive_gradient(factors, node)
-        else:
+        if path.status == SOLVED:
             node, sag = self._deepest_sag()
             factors.step[node] = -1j
-        influence(factors, members)
-        effect = np.nan_to_num(factors.step, posinf=0, neginf=0)
-        factors.step[:] = 0
+            return _Weakness(node, self._influence(), (sag + 5e-3) / abs(nodes["voltage"][node]))
+        node = int(members[nodes["control"][members] == REFERENCE][0])
+        reactive_gradient(factors, node)
+        effect, gap = self._influence(), reactive_gap(nodes[node])
+        effect[node] = -1j
+        return _Weakness(node, effect * np.sign(gap), abs(gap), gap < 0)
 
-        if status == NO_SOLUTION:
-            excess = -remaining * np.vdot(effect[members], nodes["residual"][members]).real
-            return _Weakness(node, effect * np.sign(excess), abs(excess))
-        if status == SHORT_OF_VARS:
-            effect[node] = -1j
-            return _Weakness(node, effect, reactive_gap(nodes[node]))
-        return _Weakness(node, effect, (sag + 1e-3) / abs(nodes["voltage"][node]))
+    def _nose(self, path: Path) -> _Weakness:
+        """Often the nose is a unit meeting its limit, so the limits that the failed step met count as met.
 
-    def _shed(self, weakness: _Weakness, overshoot: float) -> bool:
-        """Adds the relief that removes the excess to first order. False if nothing nearby helps."""
-        loads, units = self.state.loads[self.island.loads], self.state.units[self.island.units]
-        at_loads, at_units = weakness.influence[self._load_nodes], weakness.influence[self._unit_nodes].real
-        # A change is balanced by the units, or by less under-frequency shedding if they are exhausted.
-        dropped_mw = loads["dropped"] * loads["drawn"].real
-        weight, at = (dropped_mw, at_loads.real) if dropped_mw.any() else (units["size_mw"] * units["on"], at_units)
-        mean = weight @ at / max(weight.sum(), 1e-9)
+        That may put the Jacobian past its singularity and turn the influence round. So its sign is taken
+        from the physics: unless the voltage is high, reactive power helps.
+        """
+        nodes, members = self.state.nodes, self.island.nodes
+        nodes["limit"] = np.where(nodes["limit"] == 0, path.limits, nodes["limit"])
+        schedule(self.state, self.island, path.remaining)
+        linearise(self.factors, nodes, members)
+        node = int(nose_gradient(self.factors, self.state, self.island))
+        effect = self._influence()
+        effect *= -1 if effect.imag.max() > -effect.imag.min() else 1
+        excess = -path.remaining * np.vdot(effect[members], nodes["residual"][members]).real
+        most = int(effect.imag.argmin())
+        if excess < 0 and -effect[most].imag > abs(effect[most].real) and abs(nodes["voltage"][most]) > _HIGH_PU:
+            return _Weakness(node, -effect, -excess, rising=True)
+        if excess < 0 and np.abs(effect.real).max() > -2 * effect[most].imag:  # a limit of angle, not of voltage
+            return _Weakness(node, -effect, -excess)
+        return _Weakness(node, effect, max(excess, 0.0))
 
-        load_mw = np.maximum(loads["drawn"].real, 1e-3 * np.abs(loads["drawn"].imag) + 1e-12)
-        by_loads = -((at_loads - mean).conjugate() * loads["drawn"]).real / load_mw
-        help_per_mw = np.concatenate([by_loads, at_units - mean])
-        available_mw = np.concatenate(
-            [load_mw * (self._served - self._cut), (self._room_mw - self._curtailed_mw) * units["on"]]
-        )
-        useful = (help_per_mw > _USEFUL * np.abs(weakness.influence).max()) & (available_mw > 1e-9)
-        taken_mw = _cheapest(help_per_mw, available_mw * useful, weakness.excess * overshoot * self.state.base_mva)
-        self._cut += taken_mw[: len(loads)] / load_mw
-        self._curtailed_mw += taken_mw[len(loads) :]
-        return bool(taken_mw.any())
-
-    def _apply(self, scale: float) -> None:
-        units, own = self.state.units, self.island.units
-        self.state.loads["cut"][self.island.loads] = np.minimum(self._cut * scale, self._served)
-        units["ceiling_mw"][own] = np.where(
-            self._curtailed_mw > 0, self._output_mw - self._curtailed_mw * scale, self._ceiling_mw
-        )
+    def _influence(self) -> Complexes:
+        influence(self.factors, self.island.nodes)
+        effect = np.where(np.isfinite(self.factors.step), self.factors.step, 0)
+        self.factors.step[:] = 0
+        return effect
 
     def _give_back(self) -> None:
-        """Bisects on a common scale of the relief, for the least that is still sound."""
+        """Trims the relief: after quick rounds all of it together, else each round in turn, the largest first."""
+        rounds = self.relief.rounds
+        if not rounds:
+            return
+        taken_mw = np.sum(rounds, axis=0)
+        parts = [taken_mw] if len(rounds) <= _QUICK_ROUNDS else sorted(rounds, key=lambda part: -part.sum().round(3))
+        for part in parts:
+            others_mw = np.maximum(taken_mw - part, 0)
+            others_mw[others_mw < 1e-9] = 0
+            taken_mw = others_mw + self._least_share(others_mw, part) * part
+
+    def _least_share(self, others_mw: Floats, part_mw: Floats) -> float:
+        """Bisects for the least share of this part with which the island is still sound, and leaves it there."""
         enough, too_little, best = 1.0, 0.0, Saved(self.state)
-        for _ in range(_GIVE_BACK_STEPS):
-            scale = (enough + too_little) / 2
-            self._apply(scale)
-            if operate(self.solver, self.state, self.island) == SOLVED and self._deepest_sag()[1] <= 0:
-                enough, best = scale, Saved(self.state)
+        others, part = others_mw.sum() / 4, part_mw.sum()
+        share = 0.0 if others else 0.5
+        while True:
+            self.relief.apply(others_mw + share * part_mw)
+            if operate(self.solver, self.factors, self.state, self.island) == SOLVED and self._deepest_sag()[1] <= 0:
+                enough, best = share, Saved(self.state)
             else:
-                too_little = scale
+                too_little = share
                 best.restore()
-
-
-def _cheapest(help_per_mw: Floats, available_mw: Floats, need: float) -> Floats:
-    """The least MW that give `need`: the most helpful first, and equally helpful ones in proportion."""
-    taken = np.zeros(len(available_mw))
-    offers = np.flatnonzero(available_mw)
-    if len(offers) == 0:
-        return taken
-    rate, amount = help_per_mw[offers], available_mw[offers]
-    order = np.argsort(-rate)
-    last = min(int(np.searchsorted(np.cumsum((rate * amount)[order]), need)), len(order) - 1)
-    tied = np.abs(rate - rate[order[last]]) <= 1e-4 * rate[order[last]]
-    whole = (rate > rate[order[last]]) & ~tied
-    share = (need - rate[whole] @ amount[whole]) / (rate[tied] @ amount[tied])
-    taken[offers] = amount * np.where(whole, 1.0, tied * min(max(share, 0.0), 1.0))
-    return taken
+            if (enough - too_little) * part <= _PRECISION * (others + enough * part):
+                return enough
+            if too_little == 0 and enough <= _NEXT_TO_NOTHING and share == 0:
+                return enough
+            share = (enough + too_little) / 2 if too_little > 0 or enough > _NEXT_TO_NOTHING else 0.0

@@ -5,6 +5,7 @@ these away little by little either reaches the operating point, or stops at the 
 which there is none.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,12 @@ from cascade.engine.balance import balance
 from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, begin, operate
 from cascade.engine.reactive import reactive_gap, schedule
 from cascade.flow.jit import kernel
+from cascade.flow.pattern import Factors
 from cascade.flow.solver import Solver
-from cascade.flow.state import Island, State
+from cascade.flow.state import Indices, Island, State
 
-_RESOLUTION = 1 / 64
+_RESOLUTION = 1 / 8
+_FIRST_STEP = 1 / 64  # if even this fails, the start itself lies at a nose
 
 
 class Saved:
@@ -35,6 +38,7 @@ class Path(NamedTuple):
     status: int  # NO_SOLUTION at a nose
     remaining: float  # the share of the fictitious injections that could not be taken away
     retreat: Saved  # a solved point well before the nose
+    limits: Indices = None  # by node, the reactive limits that the step past the nose had met
 
 
 @kernel
@@ -47,19 +51,37 @@ def _anchor(state: State, island: Island) -> bool:
         node = state.nodes[i]
         node.residual = node.computed - node.injection
         if node.capacity_mw > 0 and node.limit == 0:
-            node.residual = complex(node.residual.real, reactive_gap(node))
+            gap = reactive_gap(node)
+            if gap != 0:  # start it well within its range, so that units meet their limits one by one
+                gap += math.copysign(min((node.max_q - node.min_q) / 2, 1.0), gap)
+            node.residual = complex(node.residual.real, gap)
     return True
 
 
-def follow(solver: Solver, state: State, island: Island, resolution: float = _RESOLUTION) -> Path:
-    """Goes as far as there is a solution, by bisection, and leaves the state there."""
+@kernel
+def come_to_rest(state: State, island: Island) -> None:
+    """Sets the voltages of an unloaded grid, from which the path raises all injections together."""
+    for i in island.nodes:
+        node = state.nodes[i]
+        node.voltage, node.limit = node.rest, 0
+        if node.capacity_mw > 0:
+            node.voltage *= node.setpoint / abs(node.rest)
+
+
+def follow(
+    solver: Solver, factors: Factors, state: State, island: Island, resolution: float = _RESOLUTION, trial: float = 0.0
+) -> Path:
+    """Goes as far as there is a solution, by bisection, and leaves the state there.
+
+    `trial` is the share of the fictitious injections that the first step leaves.
+    """
     alive = _anchor(state, island)
     solved = [(1.0, Saved(state))]
     if not alive:
         return Path(NO_GENERATOR, 0.0, solved[0][1])
-    failed = trial = 0.0
+    failed = 0.0
     while True:
-        status = operate(solver, state, island, trial)
+        status = operate(solver, factors, state, island, trial)
         if status not in (NO_SOLUTION, NO_GENERATOR):
             if trial == 0:
                 return Path(status, 0.0, solved[-1][1])
@@ -70,10 +92,11 @@ def follow(solver: Solver, state: State, island: Island, resolution: float = _RE
             remaining, last = solved[-1]
             if status == NO_GENERATOR and trial == 0:
                 return Path(status, 0.0, last)
+            limits = state.nodes["limit"].copy()
             last.restore()
-            if remaining - trial <= resolution:
-                safe = [saved for share, saved in solved[1:] if share >= remaining + 0.1]
-                return Path(NO_SOLUTION, remaining, safe[-1] if safe else solved[0][1])
+            if remaining - trial <= (resolution if remaining < 1 else min(resolution, _FIRST_STEP)):
+                safe = [saved for share, saved in solved[1:] if share >= remaining + _RESOLUTION]
+                return Path(NO_SOLUTION, remaining, safe[-1] if safe else solved[0][1], limits)
             failed = trial
         remaining = solved[-1][0]
-        trial = (remaining + failed) / 2 if remaining - failed > resolution else failed
+        trial = (remaining + failed) / 2 if remaining - failed > resolution or remaining == 1 else failed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.flow.jit import kernel
+from cascade.flow.jit import allocating_kernel, kernel
 from cascade.flow.state import DARK, ISLANDED, Indices, Island, State
 
 
@@ -14,22 +14,22 @@ def _root(parent: Indices, node: int) -> int:
     return node
 
 
-@kernel
+@allocating_kernel
 def find_islands(state: State) -> Indices:
     """Labels each node with its island. Gives the labels of the live islands in which something changed."""
     nodes = state.nodes
-    parent = np.empty(len(nodes), np.int64)
+    parent = np.empty(len(nodes), np.int32)
     for i in range(len(nodes)):
         parent[i] = i
     for branch in state.branches:
         if branch.on and nodes[branch.from_node].on and nodes[branch.to_node].on:
-            one, other = _root(parent, np.int64(branch.from_node)), _root(parent, np.int64(branch.to_node))
+            one, other = _root(parent, branch.from_node), _root(parent, branch.to_node)
             parent[max(one, other)] = min(one, other)
 
     alive = np.zeros(len(nodes), np.bool_)
     for unit in state.units:
         if unit.on and unit.forming and nodes[unit.node].on:
-            alive[_root(parent, np.int64(unit.node))] = True
+            alive[_root(parent, unit.node)] = True
     for i in range(len(nodes)):
         parent[i] = parent[parent[i]]  # parents come first, so this is the root
         nodes[i].island = parent[i] if alive[parent[i]] else DARK
@@ -72,7 +72,7 @@ def _darken(state: State) -> None:
             load.served = 0
 
 
-@kernel
+@allocating_kernel
 def _members(state: State, label: int) -> tuple[Indices, Indices, Indices, Indices]:
     nodes = state.nodes
     found = np.empty(len(nodes) + len(state.branches) + len(state.units) + len(state.loads), np.uint32)
@@ -102,6 +102,19 @@ def _members(state: State, label: int) -> tuple[Indices, Indices, Indices, Indic
 
 def island_of(state: State, label: int) -> Island:
     return Island._make(_members(state, label))
+
+
+@allocating_kernel
+def spare_branches(state: State, order: Indices) -> Indices:
+    """For each branch in this order, whether those before it already join its ends."""
+    parent, spare = np.empty(len(state.nodes), np.int32), np.empty(len(order), np.bool_)
+    for i in range(len(parent)):
+        parent[i] = i
+    for position in range(len(order)):
+        branch = state.branches[order[position]]
+        one, other = _root(parent, branch.from_node), _root(parent, branch.to_node)
+        spare[position], parent[one] = one == other, other
+    return spare
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cascade.engine.phases import Snapshot
-from cascade.flow.reference import BranchWriter
+from cascade.flow.reference import NetWriter
 from cascade.flow.state import REFERENCE
 from cascade.grid.grid import Grid
 
@@ -19,10 +19,10 @@ def phase_net(grid: Grid, phase: Snapshot) -> Any:
     admittance = grid.branches.admittance_pu.copy()
     for branch, changed in phase.changed_admittance.items():
         admittance[branch] = changed
-    writer = BranchWriter(grid)
+    writer = NetWriter(grid)
     net = writer.net
     _write_ratings(net, grid, phase)
-    writer.write(phase.closed, admittance)
+    writer.write(phase.closed, admittance, phase.shunt_pu)
     _write_units(net, grid, phase)
 
     order = np.argsort(grid.loads.row)

@@ -4,6 +4,7 @@ import math
 
 from cascade.engine.balance import BALANCED_MW, balance
 from cascade.engine.reactive import enforce_limits, reactive_gap, schedule, share_reactive
+from cascade.engine.soundness import is_plausible, is_stable
 from cascade.flow.jit import kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.solver import Solver, solve
@@ -12,31 +13,34 @@ from cascade.flow.state import UNDER_FREQUENCY, VOLTAGE_COLLAPSE, Island, State
 SOLVED, NO_SOLUTION, NO_GENERATOR, SHORT_OF_VARS, EXCESS_OF_VARS = range(5)
 
 _MAX_ROUNDS = 60
-_LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
+_ON_THE_WAY_PU = 0.005  # the imbalance that a step of a continuation may leave to the reference
 
 
-def operate(solver: Solver, state: State, island: Island, residual_share: float = 0.0) -> int:
+def operate(solver: Solver, factors: Factors, state: State, island: Island, residual_share: float = 0.0) -> int:
     """Finds the island's operating point and says how that went. Both solvers run the same lines."""
     run = _operate if isinstance(solver, Factors) else _operate.py_func  # type: ignore[attr-defined]
-    return run(solver, state, island, residual_share)
+    return run(solver, factors, state, island, residual_share)
 
 
 @kernel
-def _operate(solver: Solver, state: State, island: Island, residual_share: float) -> int:
+def _operate(solver: Solver, factors: Factors, state: State, island: Island, residual_share: float) -> int:
     nodes = state.nodes
     losses_mw = begin(state, island)
     last_losses_mw = last_excess_mw = 0.0
+    tolerance_mw = 2 * BALANCED_MW if residual_share == 0 else _ON_THE_WAY_PU * state.base_mva
     for _ in range(_MAX_ROUNDS):
         if not balance(state.units, island.units, state.loads, island.loads, losses_mw):
             return NO_GENERATOR
         reference = schedule(state, island, residual_share)
-        if not (solve(solver, nodes, state.branches, island.nodes) and _is_sound(state, island)):
+        if not (solve(solver, nodes, state.branches, island.nodes) and is_plausible(state, island)):
             return NO_SOLUTION
 
         excess_mw = (nodes[reference]["computed"] - nodes[reference]["injection"]).real * state.base_mva
         switched = enforce_limits(nodes, island.nodes, reference)
-        loads_moved = _follow_voltage(state, island) > BALANCED_MW
-        if not switched and not loads_moved and abs(excess_mw) <= 2 * BALANCED_MW:
+        loads_moved = _follow_voltage(state, island) > tolerance_mw
+        if not switched and not loads_moved and abs(excess_mw) <= tolerance_mw:
+            if not is_stable(factors, nodes, island.nodes):
+                return NO_SOLUTION
             gap = reactive_gap(nodes[reference])
             return SOLVED if gap == 0 else SHORT_OF_VARS if gap > 0 else EXCESS_OF_VARS
 
@@ -83,20 +87,6 @@ def _follow_voltage(state: State, island: Island) -> float:
             largest = max(largest, abs(drawn - load.drawn))
         load.drawn = drawn
     return largest
-
-
-@kernel
-def _is_sound(state: State, island: Island) -> bool:
-    """The equations have roots that no grid runs at: extreme voltages, or a branch beyond 90 degrees."""
-    nodes, sound = state.nodes, True
-    for i in island.nodes:
-        square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
-        sound &= (square > max(nodes[i].floor_pu * 2 / 3, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
-    for k in island.branches:
-        branch = state.branches[k]
-        across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
-        sound &= (across.real > 0) | (not branch.acute)
-    return sound
 
 
 @kernel

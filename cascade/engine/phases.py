@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.flow.jit import kernel
+from cascade.flow.jit import allocating_kernel
 from cascade.flow.reference import admittances
 from cascade.flow.state import DARK, LOSS_CAUSES, State
 from cascade.grid.grid import Bools, Complexes, Floats, Ints
@@ -57,6 +57,7 @@ class Snapshot:
     """The electrical state of one phase, by node, branch, unit and load."""
 
     voltage_pu: Complexes  # 0 when dark
+    shunt_pu: Complexes
     island: Ints
     control: Ints
     closed: Bools
@@ -79,6 +80,7 @@ class Snapshot:
         running = units["on"] & (nodes["island"][units["node"]] != DARK)
         return cls(
             voltage_pu=nodes["voltage"].copy(),
+            shunt_pu=nodes["shunt"].copy(),
             island=nodes["island"].copy(),
             control=nodes["control"].copy(),
             closed=branches["closed"].copy(),
@@ -98,7 +100,7 @@ class Snapshot:
         )
 
 
-@kernel
+@allocating_kernel
 def account(state: State) -> tuple[int, float, float, Floats]:
     """The number of live islands, the demand, the load served, and the load lost by cause, in MW."""
     islands, demand, served, lost = 0, 0.0, 0.0, np.zeros(_CAUSES)

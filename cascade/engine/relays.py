@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cascade.flow.jit import kernel
+from cascade.flow.jit import allocating_kernel
 from cascade.flow.state import DARK, Indices, Records, State
 from cascade.grid.grid import Floats, Grid
 from cascade.settings import Settings
@@ -68,7 +68,7 @@ def new_relays(grid: Grid, settings: Settings) -> Records:
     return np.concatenate(parts)
 
 
-@kernel
+@allocating_kernel
 def throughput_mva(state: State) -> Floats:
     """The power through each node: half the sum of the MVA of its branches, units and loads."""
     total = np.zeros(len(state.nodes))
@@ -82,7 +82,7 @@ def throughput_mva(state: State) -> Floats:
     return total
 
 
-@kernel
+@allocating_kernel
 def arm(state: State, relays: Records, elapsed_s: float, alpha: float, reset_s: float, step_s: float) -> float:
     """Counts the time gone by, reads every relay, and gives the seconds until the first acts.
 
@@ -120,7 +120,7 @@ def arm(state: State, relays: Records, elapsed_s: float, alpha: float, reset_s: 
     return wait_s
 
 
-@kernel
+@allocating_kernel
 def due(relays: Records, elapsed_s: float, stepwise: bool) -> Indices:
     """The relays that act after this time. Their counts start again."""
     acting, count = np.empty(len(relays), np.int64), 0

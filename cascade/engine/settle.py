@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from cascade.engine.collapse import Casualty, Collapse
+from cascade.engine.collapse import Collapse
 from cascade.engine.continuation import Saved
 from cascade.engine.islands import find_islands, island_of
-from cascade.engine.operate import SOLVED, commit, operate
+from cascade.engine.operate import NO_GENERATOR, SOLVED, commit, operate
 from cascade.engine.phases import Trip
+from cascade.engine.surplus import Casualty
 from cascade.flow.factor import assemble
 from cascade.flow.pattern import analyse
 from cascade.flow.reference import PandapowerSolver
@@ -34,7 +35,7 @@ class Network:
         return [island_of(self.state, label) for label in labels]
 
     def settle(self, time_s: float) -> list[Trip]:
-        """Brings every island to an operating point. Gives the units and buses that this cost."""
+        """Brings every island to an operating point. Gives the elements that this cost."""
         trips: list[Trip] = []
         while True:
             known = len(trips)
@@ -43,10 +44,7 @@ class Network:
                 if outcome == SOLVED:
                     commit(self.state, island, self.by_current)
                 elif isinstance(outcome, Casualty):
-                    self.switch_off(outcome.node, VOLTAGE_COLLAPSE)
-                    trips += [
-                        Trip(time_s, id_, outcome.cause, outcome.voltage_pu, "pu") for id_ in self.bus_ids[outcome.node]
-                    ]
+                    trips += self._sacrifice(outcome, time_s)
                 else:
                     self.state.loads["cut"][island.loads] = self.state.loads["dropped"][island.loads] = 0
             trips += self._unit_trips(time_s)
@@ -58,10 +56,25 @@ class Network:
 
     def _operating_point(self, island: Island) -> int | Casualty:
         start = Saved(self.state)
-        if operate(self.solver, self.state, island) == SOLVED:
-            return SOLVED
+        if (status := operate(self.solver, self.factors, self.state, island)) in (SOLVED, NO_GENERATOR):
+            return status
         start.restore()
         return Collapse(self.solver, self.factors, self.state, island).relieve()
+
+    def _sacrifice(self, casualty: Casualty, time_s: float) -> list[Trip]:
+        nodes, trips = self.state.nodes, []
+        for row, voltage_pu in casualty.voltage_pu.items():
+            if casualty.kind == "node":
+                self.switch_off(row, VOLTAGE_COLLAPSE)
+                ids = self.bus_ids[row]
+            elif casualty.kind == "branch":
+                self.state.branches["on"][row] = False
+                ids = [self.grid.branches.ids[row]]
+            else:
+                nodes["shunt"][row] = nodes["shunt"][row].real
+                ids = [self.bus_ids[row][0].replace("bus:", "shunt:", 1)]
+            trips += [Trip(time_s, id_, casualty.cause, voltage_pu, "pu") for id_ in ids]
+        return trips
 
     def _unit_trips(self, time_s: float) -> list[Trip]:
         units, trips = self.state.units, []

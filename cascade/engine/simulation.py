@@ -5,14 +5,14 @@ import math
 import zlib
 from collections.abc import Callable, Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import simpy
 
 from cascade.engine.islands import synchronise
 from cascade.engine.phases import Phase, Trip, account
-from cascade.engine.protection import expose_neighbours
+from cascade.engine.protection import Process, expose_neighbours
 from cascade.engine.settle import Network
 from cascade.errors import InputError, SimulationError
 from cascade.flow.state import DIRECT, State
@@ -102,7 +102,10 @@ class Simulation:
         self.changed()
 
     def restore(self, targets: Ids) -> None:
-        """Puts elements back in service. Load that was lost returns only when its own id is given."""
+        """Puts elements back in service. A bus brings back its capacitors.
+
+        Load that was lost returns only when its own id is given.
+        """
         grid, state = self.network.grid, self.network.state
         tables = {"bus": grid.buses, "branch": grid.branches, "gen": grid.units, "load": grid.loads}
         for text in as_ids(targets):
@@ -110,7 +113,9 @@ class Simulation:
                 if not tables[kind].in_service[position]:
                     raise InputError(f"'{id_}' is out of service in the base case, so it cannot be restored.")
                 if kind == "bus":
-                    state.nodes["on"][grid.buses.node[position]] = True
+                    node = grid.buses.node[position]
+                    state.nodes["on"][node], state.nodes["shunt"][node] = True, grid.shunt_pu[node]
+                    self.changed(node)
                 elif kind == "branch":
                     state.branches["on"][position] = True
                 elif kind == "gen":
@@ -147,7 +152,7 @@ class Simulation:
     def start(self, event: Event) -> None:
         """Calls an event function; if it is a generator, it goes on as a process."""
         if inspect.isgenerator(process := event(self)):
-            self.env.process(process)
+            self.env.process(cast(Process, process))
 
     def record(self, id_: str, cause: str, reading: float | None = None, unit: str = "") -> None:
         self._trips.append(Trip(self.now, id_, cause, reading, unit))

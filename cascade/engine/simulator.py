@@ -5,13 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from cascade.engine.islands import find_islands
 from cascade.engine.phases import Cascade, Snapshot
 from cascade.engine.protection import protect
 from cascade.engine.relays import new_relays
 from cascade.engine.settle import Network
 from cascade.engine.simulation import Event, Simulation, phase_of
+from cascade.engine.soundness import watch
+from cascade.flow.linear import LinearFlow
 from cascade.flow.state import State
-from cascade.grid.grid import Grid
+from cascade.grid.grid import Floats, Grid
 from cascade.grid.ids import Directory
 from cascade.settings import Settings
 
@@ -74,9 +77,8 @@ def network_at_base(grid: Grid, settings: Settings, solver: str) -> Network:
     nodes, units = network.state.nodes, grid.units
     below_base = np.abs(nodes["voltage"]) * (1 - settings.base_case.headroom)
     nodes["floor_pu"] = np.minimum(settings.voltage.collapse_floor_pu, below_base)
-    branches = network.state.branches  # a network equivalent may have branches at any angle
-    across = nodes["voltage"][branches["from_node"]] * np.conj(branches["tap"] * nodes["voltage"][branches["to_node"]])
-    branches["acute"] = np.abs(np.angle(across)) < np.radians(60)
+    watch(network.state, grid)
+    nodes["rest"] = np.abs(nodes["voltage"]) * np.exp(1j * _angles_at_rest(network))
 
     regulating = units.regulating & units.in_service
     node = grid.buses.node[units.bus[regulating]]
@@ -86,6 +88,12 @@ def network_at_base(grid: Grid, settings: Settings, solver: str) -> Network:
     limited = (setpoint > 0) & (np.abs(np.abs(nodes["voltage"]) - setpoint) > _AT_SETPOINT_PU)
     nodes["limit"] = np.where(above_middle >= 0, 1, -1) * limited
     return network
+
+
+def _angles_at_rest(network: Network) -> Floats:
+    """The angles that the transformers' phase shifts alone give."""
+    find_islands(network.state)
+    return LinearFlow(network.grid, network.state).angles(np.zeros(network.grid.node_count))
 
 
 def hold_reserve(state: State, reserve: float) -> None:

@@ -4,19 +4,10 @@ Each leaves in `factors.step` the influence w: an injection (P, Q) at a node wor
 Re(w) P + Im(w) Q. It is the solution of transpose(J) w = gradient of the weak quantity.
 """
 
-import numpy as np
-
-from cascade.flow.factor import factor, substitute, substitute_transposed
+from cascade.flow.factor import substitute, substitute_transposed
 from cascade.flow.jit import kernel
-from cascade.flow.newton import load
 from cascade.flow.pattern import Factors
-from cascade.flow.state import FREE, REFERENCE, Indices, Island, Records, State
-
-
-@kernel
-def linearise(factors: Factors, nodes: Records, members: Indices) -> None:
-    load(factors, nodes, members)
-    factor(factors, members, np.bool_(True))
+from cascade.flow.state import FREE, REFERENCE, Indices, Island, State
 
 
 @kernel

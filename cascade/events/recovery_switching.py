@@ -112,6 +112,7 @@ class Switching:
         before.restore()
         state.nodes["off_cause"][state.nodes["on"]] = BUS_TRIP
         state.nodes["on"], state.branches["on"], state.units["on"] = available[:3]
+        state.nodes["shunt"] = self._grid.shunt_pu
         state.nodes["stale"], state.units["ceiling_mw"] = True, self._grid.units.max_p_mw
         if share == 1:
             state.nodes["voltage"], state.nodes["limit"] = self._voltage, self._limit

@@ -6,7 +6,7 @@ The unknowns of a node are its angle and the logarithm of its voltage; its equat
 
 import numpy as np
 
-from cascade.flow.jit import kernel
+from cascade.flow.jit import allocating_kernel, kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.state import FREE, REFERENCE, Indices, Records
 
@@ -17,12 +17,12 @@ _SMALL_PIVOT = 1e-7
 @kernel
 def outdate(rows: Records, outdated: Records, node: int) -> None:
     """A changed row changes only the rows on its path to the root of the elimination tree."""
-    while node >= 0:
-        outdated[node] = True
-        node = rows[node].parent
+    outdated[node], ancestor = True, rows[node].parent
+    while ancestor >= 0:
+        outdated[ancestor], ancestor = True, rows[ancestor].parent
 
 
-@kernel
+@allocating_kernel
 def assemble(factors: Factors, nodes: Records, branches: Records) -> None:
     """Sums the closed branches and the shunts into the admittance matrix."""
     y = np.zeros(len(factors.y), np.complex128)
@@ -41,7 +41,7 @@ def assemble(factors: Factors, nodes: Records, branches: Records) -> None:
             changed |= factors.y[entry] != y[entry]
             factors.y[entry] = y[entry]
         if changed:
-            outdate(factors.rows, factors.outdated, np.int64(i))
+            outdate(factors.rows, factors.outdated, i)
 
 
 @kernel

@@ -13,7 +13,7 @@ F = TypeVar("F", bound=Callable[..., object])
 def _digest() -> str:
     package = Path(__file__).parents[1]
     paths = sorted([*package.glob("flow/*.py"), *package.glob("engine/*.py")])
-    sources = [text for text in map(Path.read_bytes, paths) if b"@kernel" in text or b"np.dtype(" in text]
+    sources = [text for text in map(Path.read_bytes, paths) if b"flow.jit import" in text or b"np.dtype(" in text]
     return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
 
 
@@ -21,10 +21,18 @@ _DIGEST = _digest()
 
 
 def kernel(function: F) -> F:
-    """Compiles on first use and caches on disk.
+    """Compiles on first use and caches on disk. It cannot make arrays, and so counts no references to any."""
+    return _compiled(function, allocates=False)
 
-    numba checks only a kernel's own file before it trusts its cache, and kernels here call kernels of
-    other files. The cache is found by qualified name, so that name carries a digest of all of them.
-    """
+
+def allocating_kernel(function: F) -> F:
+    """A kernel that may make arrays."""
+    return _compiled(function, allocates=True)
+
+
+def _compiled(function: F, allocates: bool) -> F:
+    # numba checks only a kernel's own file before it trusts its cache, and kernels here call kernels of
+    # other files. The cache is found by qualified name, so that name carries a digest of all of them.
     function.__qualname__ += f"_{_DIGEST}"
-    return numba.njit(cache=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True)(function)
+    options = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True, "_nrt": allocates}
+    return numba.njit(cache=True, **options)(function)

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from cascade.flow.factor import factor, outdate, substitute
 from cascade.flow.jit import kernel
 from cascade.flow.pattern import Factors
@@ -25,7 +23,14 @@ def load(factors: Factors, nodes: Records, members: Indices) -> None:
             factors.voltage[i] *= node.setpoint / math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
         if factors.control[i] != node.control:
             factors.control[i] = node.control
-            outdate(factors.rows, factors.outdated, np.int64(i))
+            outdate(factors.rows, factors.outdated, i)
+
+
+@kernel
+def linearise(factors: Factors, nodes: Records, members: Indices) -> None:
+    """Factors the Jacobian at the island's present voltages and controls."""
+    load(factors, nodes, members)
+    factor(factors, members, True)
 
 
 @kernel
@@ -67,9 +72,9 @@ def newton(factors: Factors, nodes: Records, members: Indices) -> bool:
     """Solves one island from its present voltages. A failure leaves them as they were."""
     load(factors, nodes, members)
     error = mismatch(factors, nodes, members)
-    afresh, factorisations, setbacks = np.bool_(False), 0, 0
+    afresh, diverging, factorisations = False, False, 0
     for _ in range(_MAX_STEPS):
-        if error < TOLERANCE_PU or factorisations > _MAX_FACTORISATIONS or setbacks > 1:
+        if error < TOLERANCE_PU or factorisations > _MAX_FACTORISATIONS or diverging:
             break
         factor(factors, members, afresh)
         factorisations += afresh
@@ -78,7 +83,7 @@ def newton(factors: Factors, nodes: Records, members: Indices) -> bool:
         before, error = error, mismatch(factors, nodes, members)
         if error >= before:
             if afresh:
-                setbacks += 1
+                diverging = factorisations > 1  # the first true step may trade active for reactive mismatch
             else:  # the old factors misled: take the step back
                 for i in members:
                     factors.voltage[i] = factors.last_voltage[i]

@@ -15,8 +15,8 @@ from cascade.grid.network import BRANCH_TABLES
 _WORK_BEFORE_NUMBA = 50_000
 
 
-class BranchWriter:
-    """Writes branch states into a copy of a grid's net.
+class NetWriter:
+    """Writes the state of branches and shunts into a copy of a grid's net.
 
     A branch whose admittance a FACTS device has changed is replaced by an `impedance` element,
     which can hold any two-port.
@@ -28,10 +28,14 @@ class BranchWriter:
         self._branches = {table: grid.branches.of_table(table) for table in BRANCH_TABLES}
         self._replaced = False
 
-    def write(self, closed: Bools, admittance: Complexes) -> None:
+    def write(self, closed: Bools, admittance: Complexes, shunt: Complexes) -> None:
         import pandapower
 
         net, branches = self.net, self._grid.branches
+        if len(net.shunt):
+            given = self._grid.net.shunt
+            switched_off = (shunt != self._grid.shunt_pu)[self._grid.buses.node[given.bus]]
+            net.shunt["q_mvar"] = np.where(switched_off, 0.0, given.q_mvar)
         changed = closed & (admittance != branches.admittance_pu).any(axis=1)
         if self._replaced:
             net.impedance = self._grid.net.impedance.copy()
@@ -59,7 +63,7 @@ class PandapowerSolver:
     def __init__(self, grid: Grid) -> None:
         import pandapower
 
-        self._writer = BranchWriter(grid)
+        self._writer = NetWriter(grid)
         self._grid = grid
         self._work = 0
         net = self._writer.net
@@ -75,7 +79,7 @@ class PandapowerSolver:
         inside = np.zeros(len(nodes), bool)
         inside[members] = True
         held = inside & (nodes["control"] != FREE)
-        self._writer.write(branches["closed"] & inside[branches["from_node"]], admittances(branches))
+        self._writer.write(branches["closed"] & inside[branches["from_node"]], admittances(branches), nodes["shunt"])
         net.bus["in_service"] = inside[self._grid.buses.node]
         net.sgen["p_mw"], net.sgen["q_mvar"] = nodes["injection"].real * base, nodes["injection"].imag * base
         net.gen["in_service"] = held[self._regulated]

@@ -26,6 +26,7 @@ NODE = np.dtype(
         ("computed", "c16"),  # what the voltages give
         ("residual", "c16"),  # fictitious injection that a continuation takes away
         ("shunt", "c16"),
+        ("rest", "c16"),  # its voltage with no power flowing: a start that is far from any nose
         ("setpoint", "f8"),
         ("fixed_q", "f8"),  # reactive injection apart from the regulating units
         ("min_q", "f8"),
@@ -38,6 +39,7 @@ NODE = np.dtype(
         ("releases", "i1"),  # how often it has left a limit in this power flow
         ("off_cause", "i1"),  # the cause that its load is booked to when it is off
         ("on", "?"),
+        ("firm", "?"),  # its voltage must rise with reactive power
         ("stale", "?"),  # changed since its island was last solved
     ],
     align=True,

@@ -84,9 +84,7 @@ def _apply(grid: Grid, table: Table) -> Grid:
         )
     given, idle_rows = _by_element(grid, table, matches, values)
     if not given:
-        raise _NothingUsable(
-            " ".join([f"{table.source}: no row holds a value that its element can take.", *notes])
-        )
+        raise _NothingUsable(" ".join([f"{table.source}: no row holds a value that its element can take.", *notes]))
     changed, taken = {}, []
     for kind, fields in given.items():
         elements = getattr(grid, _TABLES[kind])
@@ -109,9 +107,7 @@ def _apply(grid: Grid, table: Table) -> Grid:
 
 
 def _check_columns(table: Table) -> None:
-    unknown = (
-        f" Not recognised: {listed(list(map(repr, table.other_headers)))}." if table.other_headers else ""
-    )
+    unknown = f" Not recognised: {listed(list(map(repr, table.other_headers)))}." if table.other_headers else ""
     if not has_key(table):
         raise _NothingUsable(
             f"{table.source}: no column says which element a row is for. "
@@ -129,8 +125,7 @@ def _by_element(
 ) -> tuple[dict[Kind, Given], list[int]]:
     """The values by kind of element, and the rows that hold one which has no place."""
     columns: dict[str, list[Any]] = {
-        name: [None if np.isnan(value) else float(value) for value in column]
-        for name, column in values.items()
+        name: [None if np.isnan(value) else float(value) for value in column] for name, column in values.items()
     }
     if table.has("substation"):
         columns["substation"] = [

@@ -56,9 +56,7 @@ VALUES = {
     "outages_per_year": _spelled(_OUTAGE_RATE, *_YEARLY) + [f"rate {unit}" for unit in _YEARLY],
     "rate": [],
     "mttf_h": _spelled("mttf, mean time to failure", *_HOURS),
-    "repair_h": _spelled(
-        "repair, repair time, duration, outage duration, mttr, mean time to repair", *_HOURS
-    ),
+    "repair_h": _spelled("repair, repair time, duration, outage duration, mttr, mean time to repair", *_HOURS),
     "outages_per_100_km": _per_length("100 km"),
     "outages_per_100_mi": _per_length("100 mi", "100 miles"),
     "length_km": ["km", "line length km"],

@@ -38,8 +38,7 @@ class _Matcher:
     def __init__(self, grid: Grid, table: Table) -> None:
         self.grid, self.table, self.directory = grid, table, Directory(grid)
         self.cells = {
-            name: [_label(cell) for cell in table.text(name)] if table.has(name) else [""] * len(table)
-            for name in KEYS
+            name: [_label(cell) for cell in table.text(name)] if table.has(name) else [""] * len(table) for name in KEYS
         }
         self.cells["substation"] = table.text("substation") if table.has("substation") else [""] * len(table)
         self.sizes = table.numbers("max_p_mw") if table.has("max_p_mw") else [math.nan] * len(table)

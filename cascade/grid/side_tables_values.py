@@ -59,9 +59,7 @@ def _ratings(table: Table) -> dict[str, Floats]:
             f"{table.source}: the column '{table.header('rate_a_mva')}' may hold amperes. "
             "Give ratings in MVA, under the header 'rate_a_mva'."
         )
-    ratings = {
-        name: _column(table, name) for name in ("rating_mva", "rate_a_mva", "rate_b_mva", "rate_c_mva")
-    }
+    ratings = {name: _column(table, name) for name in ("rating_mva", "rate_a_mva", "rate_b_mva", "rate_c_mva")}
     ratings["rate_a_mva"] = first_given(ratings["rate_a_mva"], ratings.pop("rating_mva"))
     return ratings
 

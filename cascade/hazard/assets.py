@@ -54,9 +54,7 @@ def build_assets(grid: Grid, sites: Sites, settings: QuakeSettings, notes: Notes
     find = _finder(grid, sites, of_unit)
     anchored = np.full(len(ids), settings.anchored)
     anchored[[find(id_) for id_ in settings.anchored_ids]] = True
-    limits = [
-        (*hazus.STATES, "never").index(at) for at in (settings.substation_out_at, settings.plant_out_at)
-    ]
+    limits = [(*hazus.STATES, "never").index(at) for at in (settings.substation_out_at, settings.plant_out_at)]
     assets = Assets(
         ids=ids,
         kinds=tuple(hazus.KINDS[name] for name in classes),
@@ -87,8 +85,7 @@ def _voltage_classes(sites: Sites, notes: Notes) -> list[str]:
             f"{named(sites.ids, under)}."
         )
     return [
-        "high" if kv >= hazus.HIGH_FROM_KV else "medium" if kv >= hazus.MEDIUM_FROM_KV else "low"
-        for kv in sites.kv
+        "high" if kv >= hazus.HIGH_FROM_KV else "medium" if kv >= hazus.MEDIUM_FROM_KV else "low" for kv in sites.kv
     ]
 
 

@@ -46,9 +46,7 @@ def curves(classes: Sequence[str], path: Path | None, find: Callable[[str], int]
     """By asset, anchoring, parameter (median in g, dispersion) and state. `find` gives an id's asset."""
     found = np.array([[hazus.FRAGILITY[name, anchored] for anchored in (False, True)] for name in classes])
     if path is None:
-        notes.assumptions.append(
-            "Fragility is the generic one of Hazus 5.1, by voltage class and plant size."
-        )
+        notes.assumptions.append("Fragility is the generic one of Hazus 5.1, by voltage class and plant size.")
         return found
     table = read_table(path, _COLUMNS, _REQUIRED)
     notes.warnings.extend(table.notes)

@@ -138,9 +138,7 @@ class Hazard:
 
     def __repr__(self) -> str:
         peak_g = self.shaking.median_g.max()
-        return (
-            f"<Hazard: {len(self.sites)} sites, {len(self.assets)} assets, median PGA up to {peak_g:.2g} g>"
-        )
+        return f"<Hazard: {len(self.sites)} sites, {len(self.assets)} assets, median PGA up to {peak_g:.2g} g>"
 
 
 def build_hazard(grid: Grid, settings: QuakeSettings, *, source: QuakeSource | None = None) -> Hazard:

@@ -35,9 +35,7 @@ class Shaking:
         return self.median_g * np.exp(self.tau * between + self.phi * within)
 
 
-def build_shaking(
-    grid: Grid, sites: Sites, source: QuakeSource, settings: QuakeSettings, notes: Notes
-) -> Shaking:
+def build_shaking(grid: Grid, sites: Sites, source: QuakeSource, settings: QuakeSettings, notes: Notes) -> Shaking:
     builder = _Builder(grid, sites, settings, notes)
     motion = builder.from_shakemap(source) if source.shakemap else builder.from_law(source, sites.located)
     range_km = settings.correlation_range_km
@@ -122,9 +120,7 @@ class _Builder:
             self.notes.assumptions.append(f"Of the ShakeMap's variance, {share:.0%} is common to all sites.")
         return (
             sigma if chart.sigma is None else chart.at(chart.sigma, sites.lat, sites.lon),
-            share
-            if chart.between_event_share is None
-            else chart.at(chart.between_event_share, sites.lat, sites.lon),
+            share if chart.between_event_share is None else chart.at(chart.between_event_share, sites.lat, sites.lon),
         )
 
     def _beyond(self, chart: ShakeMap, source: QuakeSource, outside: Bools) -> Motion | None:
@@ -175,13 +171,9 @@ class _Builder:
             )
         low, high = laws.BSSA14_VS30_M_S
         if (odd := shaken & ((vs30 < low) | (vs30 > high))).any():
-            notes.warnings.append(
-                f"Vs30 is outside the {low:g} to {high:g} m/s of bssa14 at {named(sites.ids, odd)}."
-            )
+            notes.warnings.append(f"Vs30 is outside the {low:g} to {high:g} m/s of bssa14 at {named(sites.ids, odd)}.")
         if count := (km > laws.BSSA14_MAX_KM).sum():
-            notes.assumptions.append(
-                f"bssa14 is extrapolated to {count} sites past {laws.BSSA14_MAX_KM:g} km."
-            )
+            notes.assumptions.append(f"bssa14 is extrapolated to {count} sites past {laws.BSSA14_MAX_KM:g} km.")
         return laws.bssa14(magnitude, km, vs30, source.mechanism)
 
     def _distances_km(self, source: QuakeSource) -> Floats:

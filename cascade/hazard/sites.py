@@ -85,15 +85,11 @@ def _group(grid: Grid, points_km: Floats, notes: Notes) -> Ints:
     given = np.isfinite(points_km[:, 0])
     names = ["" if inner else name for name, inner in zip(buses.substation, buses.internal, strict=True)]
     by_name = _pairs(name or None for name in names)
-    by_position = _pairs(
-        tuple(p) if known else None for p, known in zip(points_km.round(6), given, strict=True)
-    )
+    by_position = _pairs(tuple(p) if known else None for p, known in zip(points_km.round(6), given, strict=True))
     merged = [k for pair in by_position if "" != names[pair[0]] != names[pair[1]] != "" for k in pair]
     if merged:
         ids = list(dict.fromkeys(f"substation:{names[k]}" for k in merged))
-        notes.warnings.append(
-            f"Substations at one position count as one, under the first's name: {listed(ids)}."
-        )
+        notes.warnings.append(f"Substations at one position count as one, under the first's name: {listed(ids)}.")
     pairs = [*by_name, *by_position, *_hosts(grid)]
     group = _components(pairs, len(buses))
 
@@ -167,8 +163,7 @@ def _stand_ins(grid: Grid, settings: QuakeSettings, given: Bools, lacking: Bools
         "are not shaken, so their damage is missing from the result": lacking & (nearest < 0),
     }
     notes.warnings.extend(
-        f"Buses without coordinates ({which.sum()} of {(~buses.internal).sum()}) {fate}: "
-        f"{named(buses.ids, which)}."
+        f"Buses without coordinates ({which.sum()} of {(~buses.internal).sum()}) {fate}: {named(buses.ids, which)}."
         for fate, which in fates.items()
         if which.any()
     )

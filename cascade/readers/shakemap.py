@@ -171,9 +171,7 @@ def _fields(root: Element, path: Path) -> tuple[list[str], dict[str, str]]:
     names = [field.get("name", "").strip().upper() for field in fields]
     for name in ("LON", "LAT", *names):
         if names.count(name) != 1:
-            raise InputError(
-                f"{path}: one <grid_field> must be named {name[:30]!r}, not {names.count(name)}."
-            )
+            raise InputError(f"{path}: one <grid_field> must be named {name[:30]!r}, not {names.count(name)}.")
     return names, {n: f.get("units", "").strip().casefold() for n, f in zip(names, fields, strict=True)}
 
 

@@ -98,9 +98,7 @@ class Table:
     def _number(self, name: str, row: int, column_marks: set[str]) -> float:
         found = readings(self._cell(row, self._positions[name]))
         if not found:
-            raise self._refusal(
-                name, row, "is not a number. Write the number alone, or leave the cell empty."
-            )
+            raise self._refusal(name, row, "is not a number. Write the number alone, or leave the cell empty.")
         if len(set(found.values())) == 1:
             return next(iter(found.values()))
         marks = column_marks or self._marks
@@ -207,13 +205,9 @@ class _Search:
         seen = ", ".join(repr(_as_text(cell)[:30]) for cell in header[1][:12])
         if missing := [name for name in self.required if name not in found]:
             accepted = ", ".join(repr(h) for h in dict.fromkeys((missing[0], *self.columns[missing[0]])))
-            return (
-                f"there is no column '{missing[0]}'. Head it one of {accepted}. Line {header[0]} has {seen}."
-            )
+            return f"there is no column '{missing[0]}'. Head it one of {accepted}. Line {header[0]} has {seen}."
         if not found:
-            return (
-                f"no header names any of the columns {', '.join(self.columns)}. Line {header[0]} has {seen}."
-            )
+            return f"no header names any of the columns {', '.join(self.columns)}. Line {header[0]} has {seen}."
         return "" if rows[-1][0] > header[0] else f"there are no rows under the header in line {header[0]}."
 
 

@@ -46,17 +46,13 @@ def encoding_notes(path: Path) -> tuple[str, ...]:
     data = read_bytes(path)
     if b"\0" in data or data.decode(errors="ignore").encode() == data:
         return ()
-    return (
-        f"{path}: this is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",
-    )
+    return (f"{path}: this is not UTF-8, and was read as Windows-1252. If names look wrong, save it as UTF-8.",)
 
 
 def csv_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
     """The rows of delimited text that hold anything."""
     text = re.sub(rf'" +(?=[{delimiter}\r\n]|\Z)', '"', text) if delimiter != " " else text
-    reader = csv.reader(
-        io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True
-    )
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True, strict=True)
     line, count = 1, 0
     try:
         for fields in reader:
@@ -65,9 +61,7 @@ def csv_rows(text: str, delimiter: str, source: str) -> Iterator[Row]:
                 yield line, cells
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{source}, line {line}: a quotation mark is not closed properly ({error})."
-        ) from None
+        raise InputError(f"{source}, line {line}: a quotation mark is not closed properly ({error}).") from None
 
 
 def workbook_rows(path: Path) -> dict[str, list[Row]]:
@@ -78,9 +72,7 @@ def workbook_rows(path: Path) -> dict[str, list[Row]]:
         content = io.BytesIO(path.read_bytes())
         with zipfile.ZipFile(content) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_UNPACKED_BYTES:
-                raise InputError(
-                    f"{path}: unpacked, it is past the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB."
-                )
+                raise InputError(f"{path}: unpacked, it is past the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB.")
         with (
             warnings.catch_warnings(action="ignore"),
             closing(openpyxl.load_workbook(content, read_only=True, data_only=True)) as values,

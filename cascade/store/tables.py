@@ -93,9 +93,7 @@ def _cells(values: pd.Series, kind: str) -> list[str]:
     if kind in ("bool", "int", "float", "time"):
         return ["" if missing else str(value) for value, missing in pairs]
     cell = _text_cell if kind == "text" else _json_cell
-    return [
-        ("NaN" if isinstance(value, float) else "NA") if missing else cell(value) for value, missing in pairs
-    ]
+    return [("NaN" if isinstance(value, float) else "NA") if missing else cell(value) for value, missing in pairs]
 
 
 def _text_cell(text: str) -> str:

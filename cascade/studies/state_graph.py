@@ -158,19 +158,13 @@ class StateGraph:
             '<key id="count" for="edge" attr.name="count" attr.type="long"/>',
         ]
         for key, (name, values) in enumerate(columns.items()):
-            lines.append(
-                f'<key id="d{key}" for="node" attr.name={quoteattr(name)} attr.type="{_type(values)}"/>'
-            )
+            lines.append(f'<key id="d{key}" for="node" attr.name={quoteattr(name)} attr.type="{_type(values)}"/>')
         lines.append('<graph edgedefault="directed">')
         for label, *values in zip(labels, *columns.values(), strict=True):
-            data = "".join(
-                f'<data key="d{k}">{_xml(v)}</data>' for k, v in enumerate(values) if v is not None
-            )
+            data = "".join(f'<data key="d{k}">{_xml(v)}</data>' for k, v in enumerate(values) if v is not None)
             lines.append(f"<node id={label}>{data}</node>")
         for a, b, times in self.transitions.tolist():
-            lines.append(
-                f'<edge source={labels[a]} target={labels[b]}><data key="count">{times}</data></edge>'
-            )
+            lines.append(f'<edge source={labels[a]} target={labels[b]}><data key="count">{times}</data></edge>')
         return "\n".join([*lines, "</graph>", "</graphml>", ""])
 
     def _node_columns(self, attributes: Attributes | None) -> dict[str, list[Any]]:

@@ -72,9 +72,7 @@ def distance_sum(starts: Ints, heads: Ints, reach: Ints) -> float:
 
 
 @njit(cache=True)
-def _block_sum(
-    starts: Ints, heads: Ints, members: Ints, top: int, outside: int, hanging: Ints, local: Ints
-) -> float:
+def _block_sum(starts: Ints, heads: Ints, members: Ints, top: int, outside: int, hanging: Ints, local: Ints) -> float:
     """One block's share. The edges of `top`, which may lie in many blocks, are taken from their other end."""
     size = len(members)
     weights, room = np.full(size + 1, outside), 0

@@ -142,9 +142,7 @@ class Mean(_Weighted):
         if self._population is None:
             raise ValueError("A total needs the population.")
         mean, scale = self.estimate(), self._population
-        return Estimate(
-            _times(mean.value, scale), _times(mean.low, scale), _times(mean.high, scale), mean.exact
-        )
+        return Estimate(_times(mean.value, scale), _times(mean.low, scale), _times(mean.high, scale), mean.exact)
 
 
 class Survival(_Weighted):

@@ -68,7 +68,7 @@ class Model:
             self._devices[k].write(self._network.grid, self._network.state, settings[k])
         network = self._network
         for island in network.changed_islands():  # as `settle`, but no time goes into relieving a collapse
-            if operate(network.solver, network.state, island) != SOLVED:
+            if operate(network.solver, network.factors, network.state, island) != SOLVED:
                 return None
             commit(network.state, island, network.by_current)
         costly = network.state.units["tripping"].any() or self._served() < self._served_mw - _SHED_MW

@@ -70,9 +70,7 @@ def _drawn_mva(draft: Draft, bridge: Record, bus: Bus, current_ka: float, dc_kv:
     least, most = sorted(math.radians(bridge.number(name)) for name in ("ANMN", "ANMX"))
     angle = max(angle if draft.solved else min(angle, most), least)
     if not 0 <= angle < math.pi / 2 or needed_kv == 0:
-        raise bridge.error(
-            "the converter has no operating point: ANMN and ANMX must lie within 0 to 90 degrees."
-        )
+        raise bridge.error("the converter has no operating point: ANMN and ANMX must lie within 0 to 90 degrees.")
     no_load_kv = needed_kv / math.cos(angle)
     fall = 2 * drop_kv / no_load_kv
     end = math.acos(max(math.cos(angle) - fall, -1))
@@ -144,9 +142,7 @@ def _add_series_element(draft: Draft, record: Record, bus: Bus, mode: int) -> No
         draft.links.append(DcLink(record.line, (bus, other), True, (complex(-order.real), order)))
         draft.remark("Series FACTS elements that control a flow are a fixed transfer of PDES and QDES", name)
     else:
-        draft.remark(
-            "Series FACTS elements of modes 4, 6, 7 and 8 are left out, and their path is open", name
-        )
+        draft.remark("Series FACTS elements of modes 4, 6, 7 and 8 are left out, and their path is open", name)
 
 
 def _add_compensator(

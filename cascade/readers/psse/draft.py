@@ -101,9 +101,7 @@ class Draft:
     def solvable(self, impedance_pu: complex, element: str) -> complex:
         if abs(impedance_pu) >= SMALLEST_IMPEDANCE_PU:
             return impedance_pu
-        self.remark(
-            f"Branches with next to no impedance have a reactance of {SMALLEST_IMPEDANCE_PU:g} pu", element
-        )
+        self.remark(f"Branches with next to no impedance have a reactance of {SMALLEST_IMPEDANCE_PU:g} pu", element)
         return 1j * SMALLEST_IMPEDANCE_PU
 
 

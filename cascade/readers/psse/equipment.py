@@ -87,9 +87,7 @@ def add_generators(draft: Draft, raw: RawFile) -> None:
     for bus in (draft.buses[number] for number in sorted(fixed - regulating)):
         if bus.kind == PV:
             bus.kind = PQ
-            draft.remark(
-                "Plants whose reactive limits are equal hold no voltage, and keep no island alive", bus.id
-            )
+            draft.remark("Plants whose reactive limits are equal hold no voltage, and keep no island alive", bus.id)
 
 
 def held_voltage(draft: Draft, record: Record, remote: str, bus: Bus, setpoint_pu: float, id_: str) -> float:
@@ -115,13 +113,9 @@ def _unit(draft: Draft, record: Record, bus: Bus, id_: str) -> Unit:
     if in_service:
         vm_pu = held_voltage(draft, record, "IREG", bus, vm_pu, id_)
         if high_mw >= NO_LIMIT:
-            draft.remark(
-                "Generators with a maximum of 9999 MW or more keep it, though it may be a filler", id_
-            )
+            draft.remark("Generators with a maximum of 9999 MW or more keep it, though it may be a filler", id_)
         if low_mw <= -NO_LIMIT:
-            draft.remark(
-                "Generators with a minimum of -9999 MW or less go no lower than 0, or their output", id_
-            )
+            draft.remark("Generators with a minimum of -9999 MW or less go no lower than 0, or their output", id_)
     q_range = _reactive_range(record, p_mw, q_mvar)
     label = record.text("ID", "1")
     return Unit(

@@ -19,9 +19,7 @@ def groups(version: int) -> dict[str, list[Layout]]:
     converter = "IBUS TYPE MODE DCSET ACSET ALOSS BLOSS MINLOSS SMAX IMAX PWF MAXQ MINQ REMOT"
     lines = {
         "bus": ["I NAME BASKV IDE AREA ZONE OWNER VM VA NVHI NVLO"],
-        "load": [
-            f"I ID STATUS AREA ZONE PL QL IP IQ YP YQ OWNER SCALE INTRPT {since(34, 'DGENP DGENQ DGENF')}"
-        ],
+        "load": [f"I ID STATUS AREA ZONE PL QL IP IQ YP YQ OWNER SCALE INTRPT {since(34, 'DGENP DGENQ DGENF')}"],
         "fixed shunt": ["I ID STATUS GL BL"],
         "generator": [
             f"I ID PG QG QT QB VS IREG {since(35, 'NREG')} MBASE ZR ZX RT XT GTAP STAT RMPCT PT PB "
@@ -43,9 +41,7 @@ def groups(version: int) -> dict[str, list[Layout]]:
         "zone": ["I"],
         "inter-area transfer": ["ARFROM"],
         "owner": ["I"],
-        "facts": [
-            "NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF REMOT"
-        ],
+        "facts": ["NAME I J MODE PDES QDES VSET SHMX TRMX VTMN VTMX VSMX IMX LINX RMPCT OWNER SET1 SET2 VSREF REMOT"],
         "switched shunt": [
             f"I {since(35, 'ID')} MODSW ADJM STAT VSWHI VSWLO SWREM {since(35, 'NREG')} RMPCT RMIDNT BINIT"
         ],

@@ -98,9 +98,7 @@ def _file_notes(raw: RawFile) -> list[str]:
 
     notes = []
     if found := names("multi-terminal dc"):
-        notes.append(
-            f"Multi-terminal DC lines are left out, with the power that they carry: {listed(found)}."
-        )
+        notes.append(f"Multi-terminal DC lines are left out, with the power that they carry: {listed(found)}.")
     if found := names("gne"):
         notes.append(f"GNE devices are left out: {listed(found)}.")
     if raw.entries("multi-section line"):

@@ -34,9 +34,7 @@ def add_transformers(draft: Draft, raw: RawFile) -> None:
     tables = _corrections(raw)
     highest_bus = max(draft.buses, default=0)
     for head, impedances, *lines in raw.entries("transformer"):
-        windings = [
-            _winding(head, line, draft.bus(head, end)) for line, end in zip(lines, "IJK", strict=False)
-        ]
+        windings = [_winding(head, line, draft.bus(head, end)) for line, end in zip(lines, "IJK", strict=False)]
         ends = "-".join(str(winding.bus.number) for winding in windings)
         if len({winding.bus.number for winding in windings}) < len(windings):
             raise head.error(f"two windings of the transformer {ends} are at one bus.")
@@ -50,17 +48,13 @@ def add_transformers(draft: Draft, raw: RawFile) -> None:
         if len(windings) == 2:
             _add_two_winding(draft, head, impedances, windings, factors[0])
         else:
-            star = _star(
-                impedances, windings, head.code("STAT", 1, range(5)), highest_bus + len(draft.stars) + 1
-            )
+            star = _star(impedances, windings, head.code("STAT", 1, range(5)), highest_bus + len(draft.stars) + 1)
             draft.stars.append(star)
             draft.remark("Three-winding transformers are three branches that meet at an added bus", star.id)
             _add_legs(draft, head, impedances, windings, factors, star)
 
 
-def _add_two_winding(
-    draft: Draft, head: Record, impedances: Record, ends: list[_Winding], factor: complex
-) -> None:
+def _add_two_winding(draft: Draft, head: Record, impedances: Record, ends: list[_Winding], factor: complex) -> None:
     one, other = ends
     impedance_pu = _impedance_pu(head, impedances, "1-2", draft.base_mva) * factor * other.ratio**2
     draft.branches.append(
@@ -173,9 +167,7 @@ def _magnetising_pu(head: Record, impedances: Record, first: _Winding, base_mva:
 
 def _quadrature(record: Record, magnitude: float, real: float, what: str) -> float:
     if abs(real) > abs(magnitude) * _ROUNDING:
-        raise record.error(
-            f"{what} is {magnitude:g} pu, less than the {real:g} pu that the loss in watts needs."
-        )
+        raise record.error(f"{what} is {magnitude:g} pu, less than the {real:g} pu that the loss in watts needs.")
     return math.sqrt(max(magnitude**2 - real**2, 0))
 
 
@@ -193,9 +185,7 @@ def _points(entry: Entry, width: int) -> tuple[list[float], list[complex]]:
         places.append(numbers[start])
         factors.append(factor)
     if not places or (np.diff(places) < 0).any() or min(factor.real for factor in factors) <= 0:
-        raise entry[0].error(
-            "an impedance correction table needs rising ratios or angles, with positive factors."
-        )
+        raise entry[0].error("an impedance correction table needs rising ratios or angles, with positive factors.")
     return places, factors
 
 

@@ -1,0 +1,63 @@
+"""The power-flow equations have roots at which no grid can run. These tell them from operating points."""
+
+import numpy as np
+
+from cascade.flow.factor import substitute
+from cascade.flow.jit import kernel
+from cascade.flow.newton import linearise
+from cascade.flow.pattern import Factors
+from cascade.flow.state import FREE, Indices, Island, Records, State
+from cascade.grid.grid import Grid
+
+_LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
+
+
+def watch(state: State, grid: Grid) -> None:
+    """Turns the tests on, but for the elements at which the present point, the base case, is odd already.
+
+    Network equivalents have branches at any angle, and behind a negative reactance the voltage falls as
+    reactive power is injected.
+    """
+    nodes, branches = state.nodes, state.branches
+    across = nodes["voltage"][branches["from_node"]] * np.conj(branches["tap"] * nodes["voltage"][branches["to_node"]])
+    branches["acute"] = np.abs(np.angle(across)) < np.radians(60)
+    nodes["firm"] = np.abs(nodes["voltage"]) > 0.7
+    capacitive = branches[grid.branches.impedance_pu.imag < 0]
+    nodes["firm"][capacitive["from_node"]] = nodes["firm"][capacitive["to_node"]] = False
+
+
+@kernel
+def is_plausible(state: State, island: Island) -> bool:
+    """No voltage is extreme, or under two thirds of its floor, and no branch is beyond 90 degrees."""
+    nodes, plausible = state.nodes, True
+    for i in island.nodes:
+        square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
+        plausible &= (square > max(nodes[i].floor_pu * 2 / 3, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
+    for k in island.branches:
+        branch = state.branches[k]
+        across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
+        plausible &= (across.real > 0) | (not branch.acute)
+    return plausible
+
+
+@kernel
+def is_stable(factors: Factors, nodes: Records, members: Indices) -> bool:
+    """False below the nose of the curve, where a unit that meets its reactive limit can put the solution.
+
+    There the Jacobian's determinant has changed sign, and injecting reactive power lowers a voltage.
+    """
+    linearise(factors, nodes, members)
+    negative = False
+    for i in members:
+        pivot = factors.blocks[factors.rows[i].diagonal]
+        negative ^= pivot.a * pivot.d < pivot.b * pivot.c
+    if not negative:
+        return True
+    for i in members:
+        factors.step[i] = 1j if nodes[i].control == FREE else 0j
+    substitute(factors, members)
+    stable = True
+    for i in members:
+        stable &= not (nodes[i].firm and nodes[i].control == FREE and factors.step[i].imag < 0)
+        factors.step[i] = 0
+    return stable
