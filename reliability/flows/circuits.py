@@ -65,9 +65,7 @@ def _independent(circuits: Sequence[Circuit]) -> list[Level]:
             _add(table, total, p * down, drift * down + p * frequency)
             _add(table, total + capacity, p * up, drift * up - p * frequency)
         if len(table) > MAX_LEVELS:
-            raise TooLargeError(
-                f"{len(circuits)} parallel circuits give more than {MAX_LEVELS} different capacities"
-            )
+            raise TooLargeError(f"{len(circuits)} parallel circuits give more than {MAX_LEVELS} different capacities")
     return _ascending(table)
 
 
@@ -87,8 +85,6 @@ def correlated_binomial(circuits: int, reliability: float, *, correlation: float
     if circuits >= MAX_LEVELS:
         raise TooLargeError(f"{circuits} parallel circuits give more than {MAX_LEVELS} different capacities")
     up = number(reliability, "reliability", most=1)
-    levels = capacity_levels(
-        [Circuit(1.0, up, 1 - up)] * circuits, number(correlation, "correlation", most=1)
-    )
+    levels = capacity_levels([Circuit(1.0, up, 1 - up)] * circuits, number(correlation, "correlation", most=1))
     found = {level.capacity: level.probability for level in levels}
     return tuple(found.get(count, 0.0) for count in range(circuits + 1))

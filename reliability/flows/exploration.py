@@ -149,9 +149,7 @@ def _refuse_unlimited(origin: np.ndarray, target: np.ndarray, reached: np.ndarra
     while (fresh := target[reached[origin] & ~reached[target]]).size:
         reached[fresh] = True
     if (reached & sinks).any():
-        raise ReliabilityError(
-            "the flow has no limit: give the sources, the sinks or the edges finite amounts"
-        )
+        raise ReliabilityError("the flow has no limit: give the sources, the sinks or the edges finite amounts")
 
 
 def _root(room: int, ceiling: float) -> kernels.Boxes:
@@ -169,9 +167,7 @@ def _by_ceiling(boxes: kernels.Boxes, size: int) -> dict[str, np.ndarray]:
     return {"open_ceiling": ceiling[starts][mass > 0], "open_mass": mass[mass > 0]}
 
 
-def _sample(
-    model: kernels.Model, work: tuple, mass: np.ndarray, budget: Budget
-) -> tuple[np.ndarray, np.ndarray]:
+def _sample(model: kernels.Model, work: tuple, mass: np.ndarray, budget: Budget) -> tuple[np.ndarray, np.ndarray]:
     """One state from each of equal slices of the open mass. A discarded pilot sets the default number."""
     running = np.cumsum(mass)
     if running[-1] == 0 or budget.samples == 0:

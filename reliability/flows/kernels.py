@@ -354,6 +354,4 @@ def sample(
         found[row, 0] = deliver(model, base, now, search, changes, boxes.ceiling[box])
         for k in range(changes):
             level, top = search.state[search.changed[k]], model.first[search.changed[k] + 1] - 1
-            found[row, 1] += (
-                model.drift[level] / model.probability[level] - model.drift[top] / model.probability[top]
-            )
+            found[row, 1] += model.drift[level] / model.probability[level] - model.drift[top] / model.probability[top]

@@ -43,9 +43,7 @@ def minimal_paths(graph: nx.Graph, source: Hashable, sink: Hashable) -> list[tup
     return [tuple(network.edges[e] for e in path) for path in _paths(network, *_terminals(network))]
 
 
-def minimal_vectors(
-    graph: nx.Graph, source: Hashable, sink: Hashable, demand: float
-) -> list[dict[Edge, float]]:
+def minimal_vectors(graph: nx.Graph, source: Hashable, sink: Hashable, demand: float) -> list[dict[Edge, float]]:
     """The least capacities of the edges that carry `demand` (section 3.2)."""
     network = _structure(graph, source, sink)
     vectors = _vectors(network, number(demand, "demand", most=FINITE))
@@ -71,10 +69,7 @@ def rsdp_reliability(network: Network, demand: float) -> Probability:
     vectors = _vectors(network, demand)
     with localcontext(prec=80):
         tails = [
-            [
-                1 - sum(map(Decimal, network.probability[first:level]), Decimal(0))
-                for level in range(first, end)
-            ]
+            [1 - sum(map(Decimal, network.probability[first:level]), Decimal(0)) for level in range(first, end)]
             for first, end in zip(network.first[:-1], network.first[1:], strict=True)
         ]
         value = _union(vectors, tails, _Guard("summing the disjoint products"))

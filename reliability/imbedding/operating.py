@@ -54,9 +54,7 @@ def levels(
         acceptable = Probability.exact(exact[4].complement, exact[4].value)
         return LevelsResult(tuple(exact), acceptable, "Markov chain imbedding")
     figures, trials = sampled_levels(system, samples, seed)
-    return LevelsResult(
-        tuple(figures[:5]), figures[5], "enumeration" + " and sampling" * bool(trials), trials
-    )
+    return LevelsResult(tuple(figures[:5]), figures[5], "enumeration" + " and sampling" * bool(trials), trials)
 
 
 def _share(found: np.ndarray, which: int | np.ndarray) -> float:

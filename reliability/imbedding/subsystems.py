@@ -44,15 +44,11 @@ def averaged_levels(graph: nx.Graph, subsystems: Subsystems) -> AveragedLevels:
     read_system(graph, subsystems)
     links = nx.MultiGraph()
     links.add_nodes_from(graph.nodes(data=True))
-    links.add_edges_from(
-        (u, v, {"reliability": r}) for u, v, r in graph.edges(data="reliability", default=1.0)
-    )
+    links.add_edges_from((u, v, {"reliability": r}) for u, v, r in graph.edges(data="reliability", default=1.0))
     first, second = map(set, subsystems)
     ties = [(u, v, r) for u, v, r in links.edges(data="reliability") if (u in first) != (v in first)]
     if len(ties) != 1:
-        raise ReliabilityError(
-            f"the averaged equations need one link between the subsystems, not {len(ties)}"
-        )
+        raise ReliabilityError(f"the averaged equations need one link between the subsystems, not {len(ties)}")
     u, v, tie = ties[0]
     a1, a2, a3, a4 = _terms(links, first, u if u in first else v)
     b1, b2, b3, b4 = _terms(links, second, u if u in second else v)

@@ -46,9 +46,7 @@ def warned(grid, words):
 
 
 def test_a_bus_table_fills_sites_ratings_and_priorities_and_leaves_the_old_grid(grid, apply):
-    new = apply(
-        "Bus ID;Station;Latitude;Lng;Vs30 (m/s);Rating;Priority\n7;A;45,5;240;360;80;2\n2.0;A;;;;0;1\n"
-    )
+    new = apply("Bus ID;Station;Latitude;Lng;Vs30 (m/s);Rating;Priority\n7;A;45,5;240;360;80;2\n2.0;A;;;;0;1\n")
     assert new.buses.substation == ("", "A", "A")
     assert same(new.buses.lat, [NAN, NAN, 45.5])
     assert same(new.buses.lon, [NAN, NAN, -120])
@@ -250,10 +248,7 @@ def test_the_tables_of_rts_gmlc_work_as_they_are(shared, name):
     assert grid.branches.reliability[first] == pytest.approx(8760 / (8760 + 0.24 * 16))
     assert not np.isnan(grid.branches.reliability).any()
     with (folder / "gen.csv").open() as file:
-        rows = [
-            (f"bus:{r['Bus ID']}", round(float(r["PMax MW"])), 1 - float(r["FOR"]))
-            for r in csv.DictReader(file)
-        ]
+        rows = [(f"bus:{r['Bus ID']}", round(float(r["PMax MW"])), 1 - float(r["FOR"])) for r in csv.DictReader(file)]
     units = zip(grid.units.bus, grid.units.max_p_mw, grid.units.reliability, strict=True)
     assert sorted((grid.buses.ids[b], round(p), r) for b, p, r in units if not np.isnan(r)) == sorted(rows)
 

@@ -19,9 +19,7 @@ def test_bssa14_matches_the_reference_to_its_six_digits(shared):
 
 def test_bssa14_gives_the_values_of_pygmm_at_magnitude_5():
     motion = bssa14(5, np.array([10.0, 200.0]), np.array([760.0, 200.0]), "strike-slip")
-    np.testing.assert_allclose(
-        motion, [[0.0617897, 0.00145922], [0.373, 0.373], [0.595, 0.591579]], rtol=5e-6
-    )
+    np.testing.assert_allclose(motion, [[0.0617897, 0.00145922], [0.373, 0.373], [0.595, 0.591579]], rtol=5e-6)
 
 
 @pytest.mark.parametrize("magnitude", [3, 5.5, 7, 8.5])

@@ -141,9 +141,7 @@ def test_repair_times_have_the_mean_and_deviation_of_hazus(grid, quake):
     days = np.array([hazard.repair_days(states, delay=np.full(5, node)) for node in nodes])
     mean = np.average(days, axis=0, weights=weights)
     np.testing.assert_allclose(mean, [0, 1, 30, 3.6, 22])
-    np.testing.assert_allclose(
-        np.average((days - mean) ** 2, axis=0, weights=weights) ** 0.5, [0, 0.5, 15, 3.6, 21]
-    )
+    np.testing.assert_allclose(np.average((days - mean) ** 2, axis=0, weights=weights) ** 0.5, [0, 0.5, 15, 3.6, 21])
 
 
 def test_the_narrowest_row_of_a_users_table_prevails_and_hazus_fills_the_rest(grid, quake, own_table):

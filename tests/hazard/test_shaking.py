@@ -107,9 +107,7 @@ def test_a_rupture_shakes_the_sites_along_it_alike(make_grid, quake):
 
 
 def test_a_site_has_its_own_vs30_or_else_the_setting(make_grid, quake):
-    hazard = quake(
-        make_grid(northwards(0, 10), vs30_m_s=[np.nan, 120]), {"mechanism": "reverse"}, vs30_m_s=500
-    )
+    hazard = quake(make_grid(northwards(0, 10), vs30_m_s=[np.nan, 120]), {"mechanism": "reverse"}, vs30_m_s=500)
     expected = bssa14(7, np.array([0, 10]), np.array([500, 120]), "reverse").median_g
     np.testing.assert_allclose(hazard.bus_pga_g, expected)
     assert "500 m/s at 1 of 2 sites" in str(hazard.assumptions)
@@ -118,9 +116,7 @@ def test_a_site_has_its_own_vs30_or_else_the_setting(make_grid, quake):
 
 def test_the_circular_law_takes_and_states_its_parameters(make_grid, quake):
     law = {"constant": 0, "per_magnitude": 0, "damping_per_km": 0, "depth_km": 3}
-    hazard = quake(
-        make_grid(northwards(0, 4)), attenuation="circular", circular=law, between_event_share=0.25
-    )
+    hazard = quake(make_grid(northwards(0, 4)), attenuation="circular", circular=law, between_event_share=0.25)
     np.testing.assert_allclose(hazard.bus_pga_g, [1 / 3, 1 / 5])
     np.testing.assert_allclose(hazard.shaking.tau, 0.3)
     assert "log10 PGA = 0 + 0 M - 1 log10 r - 0 r" in str(hazard.assumptions)

@@ -8,9 +8,7 @@ A, B, C = (50.0, 10.0), (50.2, 10.0), (50.4, 10.0)
 
 
 def test_buses_of_one_name_or_one_position_are_one_site(make_grid, quake):
-    grid = make_grid(
-        [A, B, A, None, C], substation=["", "Mill", "Quay", "Mill", ""], kv=[20, 110, 380, 220, 66]
-    )
+    grid = make_grid([A, B, A, None, C], substation=["", "Mill", "Quay", "Mill", ""], kv=[20, 110, 380, 220, 66])
     sites = quake(grid).sites
     assert sites.ids == ("substation:Quay", "substation:Mill", "bus:4")
     assert sites.of_bus.tolist() == [0, 1, 0, 1, 2]
@@ -37,9 +35,7 @@ def test_a_star_point_follows_the_high_voltage_side_of_its_transformer(make_grid
     assert "bus:3" not in str(hazard.warnings)
 
 
-def test_a_bus_without_coordinates_joins_its_switch_or_transformer_but_never_merges_two_sites(
-    make_grid, quake
-):
+def test_a_bus_without_coordinates_joins_its_switch_or_transformer_but_never_merges_two_sites(make_grid, quake):
     grid = make_grid([A, None, B, None], lines=[(0, 3)], transformers=[(0, 1), (1, 2)], node=[0, 1, 2, 2])
     hazard = quake(grid)
     assert len(hazard.sites) == 2

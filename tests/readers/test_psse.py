@@ -97,9 +97,7 @@ def whole(version):
             transformer("5,1,0", "0,0.11,100", winding(0.97, angle=3, version=version), "1.04,0"),
         ],
         switched_shunt=[
-            "4,'1',1,0,1,1.05,0.95,0,0,100,'',6.0,1,2,3.0"
-            if version == 35
-            else "4,1,0,1,1.05,0.95,0,100,'',6.0,2,3.0"
+            "4,'1',1,0,1,1.05,0.95,0,0,100,'',6.0,1,2,3.0" if version == 35 else "4,1,0,1,1.05,0.95,0,100,'',6.0,2,3.0"
         ],
     )
 
@@ -216,8 +214,7 @@ def test_pypowsybl_agrees_closely_where_the_side_of_the_magnetising_branch_does_
 
 def three_windings(impedances, taps=(1.02, 1, 0.98), version=33, tables=(0, 0, 0), groups=None, **options):
     windings = [
-        winding(tap, kv, 0, version, table=n)
-        for tap, kv, n in zip(taps, (230, 115, 13.8), tables, strict=True)
+        winding(tap, kv, 0, version, table=n) for tap, kv, n in zip(taps, (230, 115, 13.8), tables, strict=True)
     ]
     plain = {
         "bus": [bus(1, 230, 3), bus(2, 115), bus(3, 13.8)],
@@ -278,9 +275,7 @@ def test_impedance_is_corrected_at_the_stored_ratio_or_angle(read, version, tabl
 @pytest.mark.parametrize(("zcod", "legs"), [(0, [0.15, 0.025, 0.125]), (1, [0.225, -0.025, 0.175])])
 def test_zcod_says_whether_legs_or_pairs_are_corrected(read, zcod, legs):
     tables = {"impedance_correction": ["1,0.9,2,0,1.1,2,0,0,0,0"]}
-    content = three_windings(
-        "0,0.1,100,0,0.15,100,0,0.2,100", (1, 1, 1), 35, (1, 0, 0), tables, more=f",{zcod}"
-    )
+    content = three_windings("0,0.1,100,0,0.15,100,0,0.2,100", (1, 1, 1), 35, (1, 0, 0), tables, more=f",{zcod}")
     assert (1 / build_grid(read(content)).branches.admittance_pu[:, 3]).imag == pytest.approx(legs)
 
 
@@ -316,14 +311,10 @@ def test_remote_control_is_frozen_at_the_stored_voltage_if_there_is_one(read, an
     assert noted(reading, "regulate another bus")
 
 
-@pytest.mark.parametrize(
-    ("options", "q_mvar"), [({"q": "7,7"}, 7), ({"wind": "3,0.8"}, 30), ({"wind": "3,-0.8"}, -30)]
-)
+@pytest.mark.parametrize(("options", "q_mvar"), [({"q": "7,7"}, 7), ({"wind": "3,0.8"}, 30), ({"wind": "3,-0.8"}, -30)])
 def test_a_plant_of_fixed_reactive_power_holds_no_voltage(read, options, q_mvar):
     units = [generator(1), generator(2, p=40, **options)]
-    content = two_buses(
-        bus=[bus(1, 230, 3), bus(2, 230, 2)], generator=units, branch=[line(1, 2, z="0,0.1,0")]
-    )
+    content = two_buses(bus=[bus(1, 230, 3), bus(2, 230, 2)], generator=units, branch=[line(1, 2, z="0,0.1,0")])
     expected = far_end(1.02, 0.1j, lambda _: complex(20, 20 - q_mvar) / 100)
     assert solved(read(content))["2"] == pytest.approx(expected)
 

@@ -37,9 +37,7 @@ def pga_at(chart, *places):
 
 
 @pytest.mark.parametrize("unit", ["pctg", "%g", ""])
-@pytest.mark.parametrize(
-    "names", [("LON", "LAT", "PGA", "MMI"), ("LON", "LAT", "MMI", "PGA"), ("PGA", "LAT", "LON")]
-)
+@pytest.mark.parametrize("names", [("LON", "LAT", "PGA", "MMI"), ("LON", "LAT", "MMI", "PGA"), ("PGA", "LAT", "LON")])
 def test_columns_are_found_by_name_and_pga_is_in_percent_of_g(saved, names, unit):
     chart = read_shakemap(saved(document(names, unit=unit)))
     found = pga_at(chart, (45, 10), (46, 12), (45.25, 10.5), (46.01, 11), (np.nan, np.nan))

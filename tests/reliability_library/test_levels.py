@@ -91,9 +91,7 @@ def test_a_large_tree_is_exact_and_never_degraded():
     leaves, one_out = sum(d == 1 for _, d in tree.degree), 0.9999**1998 * (1 - 0.9999)
     result = levels(tree)
     assert result.method == "Markov chain imbedding"
-    assert values(result)[1:4] == pytest.approx(
-        [0, leaves * one_out, (1999 - leaves) * one_out], rel=1e-9, abs=0
-    )
+    assert values(result)[1:4] == pytest.approx([0, leaves * one_out, (1999 - leaves) * one_out], rel=1e-9, abs=0)
 
 
 def test_a_graph_with_many_components_is_sampled_from_its_first_failure_on():
@@ -122,9 +120,7 @@ def test_case118_is_exact_whatever_the_order_of_its_buses():
         assert results[-1].method == "Markov chain imbedding"
         assert values(results[-1]) == pytest.approx(values(results[0]), rel=1e-11)
     sampled = levels(graph, states=0)
-    assert values(sampled) == pytest.approx(
-        values(results[0]), abs=4 * 0.5 * 0.02 / math.sqrt(sampled.samples)
-    )
+    assert values(sampled) == pytest.approx(values(results[0]), abs=4 * 0.5 * 0.02 / math.sqrt(sampled.samples))
 
 
 def test_intervals_cover_the_exact_values_at_their_stated_rate():
@@ -164,9 +160,7 @@ def test_empty_tiny_and_split_graphs_have_exact_answers(graph, expected):
 def test_equation_2_gives_a_two_out_of_three_system():
     step = [[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]]
     assert imbedding.imbedded_reliability([step] * 3, [1, 1, 0]).value == pytest.approx(0.972)
-    assert imbedding.imbedded_reliability([step] * 3, [1, 1, 0], initial=[0, 1, 0]).value == pytest.approx(
-        0.729
-    )
+    assert imbedding.imbedded_reliability([step] * 3, [1, 1, 0], initial=[0, 1, 0]).value == pytest.approx(0.729)
 
 
 def test_the_mesh_stays_connected_by_its_reliability_polynomial():

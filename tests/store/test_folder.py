@@ -169,9 +169,7 @@ def test_a_users_file_is_not_overwritten(name, tmp_path):
     assert contents(tmp_path) == {name: b"mine"}
 
 
-@pytest.mark.parametrize(
-    "name", ["../a", "/a", "a/../../b", "C:a", "", "Result.json", "chunks/a", "trips.csv"]
-)
+@pytest.mark.parametrize("name", ["../a", "/a", "a/../../b", "C:a", "", "Result.json", "chunks/a", "trips.csv"])
 def test_a_file_cannot_leave_the_folder_or_take_anothers_name(name, tmp_path):
     with pytest.raises(InputError, match="name"):
         write_record(sample(**{name: ""}), tmp_path / "out")
