@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cascade.base.dispatch import operating_point, with_dispatch
-from cascade.base.ratings import flows_mva, given_ratings, with_ratings
+from cascade.base.ratings import flows_mva, given_ratings, with_bus_ratings, with_ratings
 from cascade.base.redispatch import relieve_overloads
 from cascade.engine.nets import phase_net
 from cascade.engine.phases import Snapshot
@@ -57,6 +57,7 @@ def _prepared(grid: Grid, settings: Settings) -> Grid:
         network = network_at_base(grid, settings, solver)
         grid = _redispatched(network, given)
     grid = with_ratings(grid, settings, given, flows_mva(network))
+    grid = with_bus_ratings(grid, settings, network)
     return replace(grid, warnings=(*grid.warnings, *_voltage_warnings(grid, settings)))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from cascade.engine.relays import PICKUP
+from cascade.engine.relays import PICKUP, throughput_mva
 from cascade.engine.settle import Network
 from cascade.engine.simulator import Simulator
 from cascade.grid.grid import Floats, Grid
@@ -77,6 +77,19 @@ def with_ratings(grid: Grid, settings: Settings, given: Floats, flow: Floats) ->
             f"and at least {floor:.4g} MVA: {named(grid.branches.ids, assumed)}."
         )
     return replace(grid, branches=replace(grid.branches, rating_mva=rating), warnings=(*grid.warnings, *warnings))
+
+
+def with_bus_ratings(grid: Grid, settings: Settings, network: Network) -> Grid:
+    """A bus whose throughput is above its own rating from the start gives way as a branch does."""
+    rating = grid.buses.rating_mva
+    if np.isnan(rating).all() or settings.base_case.overloads == "trip":
+        return grid
+    through = throughput_mva(network.state)[grid.buses.node]
+    if not (overloaded := through * PICKUP > rating).any():
+        return grid
+    rating = np.where(overloaded, through * (1 + settings.base_case.headroom), rating)
+    warning = f"Buses overloaded from the start had their rating raised: {named(grid.buses.ids, overloaded)}."
+    return replace(grid, buses=replace(grid.buses, rating_mva=rating), warnings=(*grid.warnings, warning))
 
 
 def worst_flows_mva(grid: Grid, settings: Settings) -> Floats:

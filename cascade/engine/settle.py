@@ -11,7 +11,7 @@ from cascade.engine.surplus import Casualty
 from cascade.flow.factor import assemble
 from cascade.flow.pattern import analyse
 from cascade.flow.reference import PandapowerSolver
-from cascade.flow.solver import Solver
+from cascade.flow.solver import Solver, solve
 from cascade.flow.state import VOLTAGE_COLLAPSE, Island, State, new_state
 from cascade.grid.grid import Grid
 
@@ -55,11 +55,26 @@ class Network:
         self.state.nodes["on"][node], self.state.nodes["off_cause"][node] = False, cause
 
     def _operating_point(self, island: Island) -> int | Casualty:
-        start = Saved(self.state)
-        if (status := operate(self.solver, self.factors, self.state, island)) in (SOLVED, NO_GENERATOR):
+        """A plain power flow, or failing that the search of a collapse.
+
+        That search takes dozens of trial solves, at the very edge of convergence. So that both solvers give
+        one answer, it runs on the compiled kernels from new factors, and pandapower then solves the point found.
+        """
+        state, factors, start = self.state, self.factors, Saved(self.state)
+        if (status := operate(self.solver, factors, state, island)) in (SOLVED, NO_GENERATOR):
             return status
         start.restore()
-        return Collapse(self.solver, self.factors, self.state, island).relieve()
+        factors.outdated[island.nodes] = True
+        if not self.grid.unmodelled:
+            outcome = Collapse(factors, factors, state, island).relieve()
+            if (
+                self.solver is factors
+                or outcome != SOLVED
+                or solve(self.solver, state.nodes, state.branches, island.nodes)
+            ):
+                return outcome
+            start.restore()
+        return Collapse(self.solver, factors, state, island).relieve()
 
     def _sacrifice(self, casualty: Casualty, time_s: float) -> list[Trip]:
         nodes, trips = self.state.nodes, []

@@ -97,7 +97,11 @@ def _angles_at_rest(network: Network) -> Floats:
 
 
 def hold_reserve(state: State, reserve: float) -> None:
-    """Makes the present output the pre-event one, with the reserve above it."""
+    """Makes the present output the pre-event one, with the reserve above it.
+
+    An external grid that was taking power can always stop doing so.
+    """
     units = state.units
     units["scheduled_mw"] = units["p_mw"]
-    units["ceiling_mw"] = np.minimum(units["ceiling_mw"], units["p_mw"] + reserve * units["size_mw"])
+    output_mw = np.where(units["forming"], np.maximum(units["p_mw"], 0), units["p_mw"])
+    units["ceiling_mw"] = np.minimum(units["ceiling_mw"], output_mw + reserve * units["size_mw"])

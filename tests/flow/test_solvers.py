@@ -1,0 +1,174 @@
+import numpy as np
+import pandapower as pp
+import pandapower.networks
+import pytest
+from toy_grids import buses, confirm, line, load, random_net, simulate, simulator, twin_lines, unit
+
+from cascade.engine.islands import island_of
+from cascade.events.basic import Attack, Outage
+from cascade.flow.factor import substitute, substitute_transposed
+from cascade.flow.newton import linearise
+from cascade.flow.state import FREE, REFERENCE
+
+both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
+
+
+def assert_same_cascades(target, outages):
+    compiled, reference = simulator(target), simulator(target, "pandapower")
+    for id_ in outages(compiled.grid):
+        ours, theirs = compiled.run([Outage(id_)]), reference.run([Outage(id_)])
+        assert [trip.id for trip in ours.trips] == [trip.id for trip in theirs.trips], id_
+        assert ours.lost_mw == pytest.approx(theirs.lost_mw, abs=0.1), id_
+
+
+def test_both_solvers_agree_on_every_single_outage_of_case39():
+    assert_same_cascades("case39", lambda grid: grid.branches.ids)
+
+
+@pytest.mark.external
+def test_both_solvers_agree_on_every_single_outage_of_rts_gmlc(shared):
+    assert_same_cascades(shared / "grids/rts-gmlc/RTS_GMLC.m", lambda grid: grid.branches.ids)
+
+
+def test_both_solvers_agree_on_a_net_with_every_kind_of_element():
+    assert_same_cascades(pandapower.networks.example_multivoltage(), lambda grid: grid.branches.ids[::4])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_factors_solve_the_jacobian_that_finite_differences_give(seed):
+    rng = np.random.default_rng(seed)
+    network = simulator(random_net(rng)).network
+    nodes, factors, members = network.state.nodes, network.factors, island_of(network.state, 0).nodes
+    y = np.diag(nodes["shunt"])
+    for branch in network.state.branches:
+        ends = np.ix_(*2 * [[branch["from_node"], branch["to_node"]]])
+        y[ends] += [[branch["y_ff"], branch["y_ft"]], [branch["y_tf"], branch["y_tt"]]]
+
+    def power(step):
+        v = nodes["voltage"] * np.exp(step[1::2] + 1j * step[::2])
+        return (v * np.conj(y @ v)).view(float)
+
+    unit_steps = np.eye(2 * len(nodes))
+    jacobian = np.column_stack([(power(1e-6 * step) - power(-1e-6 * step)) / 2e-6 for step in unit_steps])
+    held = np.column_stack([nodes["control"] == REFERENCE, nodes["control"] != FREE]).ravel()
+    jacobian[held] = unit_steps[held]
+    linearise(factors, nodes, members)
+    for solve, matrix in ((substitute, jacobian), (substitute_transposed, jacobian.T)):
+        factors.step[:] = (given := rng.normal(size=len(held))).view(complex)
+        solve(factors, members)
+        np.testing.assert_allclose(matrix @ factors.step.view(float), given, atol=1e-5)
+
+
+@pytest.mark.parametrize("position", range(3))
+def test_a_capacitor_that_cancels_its_line_needs_no_pivoting(position):
+    """The bus between the two has a diagonal block of zero, wherever the ordering puts it."""
+    net = buses(3)
+    source, middle, end = np.roll([1, 2, 3], position)
+    unit(net, source, 0, 500, slack=True)
+    line(net, source, middle, 0.1)
+    line(net, middle, end, -0.1)
+    line(net, source, end, 0.2)
+    line(net, source, end, 0.2)
+    load(net, end, 50, 10)
+    engine = simulator(net)
+    cascade = engine.run([Outage(f"branch:{source}-{end}")], keep=engine.snapshot)
+    assert (engine.solver, cascade.lost_mw) == ("compiled", 0)
+    assert abs(cascade.phases[-1].detail.voltage_pu[engine.grid.buses.node[end - 1]]) == pytest.approx(1)
+
+
+@both_solvers
+def test_an_island_with_several_external_grids_has_one_reference(solver):
+    net = buses(3)
+    pp.create_ext_grid(net, 1)
+    pp.create_ext_grid(net, 3)
+    for ends in ((1, 2), (1, 2), (2, 3)):
+        line(net, *ends, 0.1)
+    load(net, 2, 90)
+    before, after = (phase.detail for phase in simulate(net, ["branch:1-2"], solver).phases)
+    assert np.count_nonzero(after.control == REFERENCE) == 1
+    assert before.output_mva.real == pytest.approx([60, 30], abs=1e-3)
+    assert after.output_mva.real == pytest.approx([60, 30], abs=1e-3)  # two pinned angles would give 45 each
+
+
+@both_solvers
+def test_the_lines_of_a_dead_bus_do_not_stay_charged(solver):
+    net = buses(2)
+    unit(net, 1, 0, 100, slack=True)
+    line(net, 1, 2, 0.05, b=0.5)
+    load(net, 1, 10)
+    before, after = (phase.detail for phase in simulate(net, [Attack("bus:2")], solver).phases)
+    assert before.output_mva[0].imag < -50
+    assert after.output_mva[0].imag == pytest.approx(0, abs=1e-4)
+
+
+@both_solvers
+def test_a_three_winding_transformer_opens_its_winding_at_a_dead_bus(solver):
+    net = twin_lines(mva=500)
+    middle, low = pp.create_bus(net, 20), pp.create_bus(net, 10)
+    pp.create_transformer3w_from_parameters(
+        net, 2, middle, low, 100, 20, 10, 60, 40, 40, 10, 10, 10, 0.3, 0.3, 0.3, 30, 1
+    )
+    load(net, middle, 10)
+    load(net, low, 7)
+    engine = simulator(net, solver)
+    phase = engine.run([Attack(f"bus:{low}")], keep=engine.snapshot).phases[-1]
+    assert (phase.lost_mw, np.count_nonzero(~phase.detail.closed)) == (7, 1)
+    confirm(engine.grid, phase)
+    assert engine.run([Outage(f"branch:{low}-2-{middle}")]).lost_mw == 17
+
+
+@both_solvers
+def test_buses_joined_by_a_closed_switch_are_one_node_with_real_flows(solver):
+    net = twin_lines()
+    far = pp.create_bus(net, 100)
+    pp.create_switch(net, 2, far, "b")
+    net.load["bus"] = far
+    cascade = simulate(net, ["branch:1-2"], solver)
+    assert all(np.isfinite(phase.detail.loading).all() for phase in cascade.phases)
+    assert cascade.trips[1].time_s == pytest.approx(4.2, abs=1e-3)
+    assert [trip.id for trip in simulate(net, ["bus:2"], solver).trips] == ["bus:2", "bus:3"]
+
+
+@both_solvers
+def test_dead_buses_can_be_reconnected(solver):
+    def repair(sim):
+        yield sim.wait(5)
+        sim.restore(["bus:2", "load:2"])
+
+    before, dark, after = simulate(twin_lines(x=0.1), [Attack("bus:2"), repair], solver).phases
+    assert (dark.lost_mw, after.lost_mw) == (150, 0)
+    np.testing.assert_allclose(after.detail.voltage_pu, before.detail.voltage_pu, atol=1e-7)
+
+
+def test_loading_is_by_mva_or_on_request_by_pandapowers_current():
+    net = twin_lines(x=0.3)
+    net.gen["vm_pu"] = 1.05
+    pp.runpp(net, numba=False)
+    mva = np.hypot(net.res_line.p_from_mw, net.res_line.q_from_mvar)
+    by_mva, by_current = (
+        simulate(net, [], protection__loading=basis).phases[0].detail.loading for basis in ("mva", "current")
+    )
+    assert by_mva == pytest.approx(mva / 100)
+    assert by_current == pytest.approx(net.res_line.loading_percent / 100)
+    assert by_mva == pytest.approx(1.05 * by_current)
+
+
+@both_solvers
+def test_a_voltage_dependent_load_draws_what_pandapower_says(solver):
+    net = twin_lines(x=0.2, mva=500, p=100)
+    net.load[["q_mvar", "const_z_p_percent", "const_i_p_percent", "const_z_q_percent"]] = 20.0, 30.0, 20.0, 100.0
+    phase = simulate(net, ["branch:1-2"], solver).phases[-1]
+    net.line.loc[0, "in_service"] = False
+    pp.runpp(net, numba=False, max_iteration=50)
+    assert phase.detail.drawn_mva[0] == pytest.approx(net.res_load.p_mw[0] + 1j * net.res_load.q_mvar[0], abs=1e-3)
+    assert (phase.served_mw, phase.lost_mw) == (100, 0)
+
+
+def test_a_grid_with_a_static_var_compensator_goes_to_pandapower_and_says_why():
+    net = twin_lines(x=0.1, mva=500, p=100)
+    pp.create_svc(net, 2, 1, -10, 1.0, 135)
+    engine = simulator(net)
+    assert engine.solver == "pandapower"
+    assert any("svc" in warning and "pandapower" in warning for warning in engine.grid.warnings)
+    phase = engine.run([Outage("branch:1-2")], keep=engine.snapshot).phases[-1]
+    assert np.abs(phase.detail.voltage_pu) == pytest.approx([1, 1])
