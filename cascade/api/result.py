@@ -1,5 +1,6 @@
 """What every command gives back, and how it gets to its folder."""
 
+import logging
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,6 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from cascade.api.report import write_page
+from cascade.report.text import printable
 from cascade.store import Record, claim, default_folder, document, read_record, write_record
 
 Out = str | Path | bool | None
@@ -95,7 +98,16 @@ def deliver(title: str, identity: Mapping[str, Any], out: Out, compute: Callable
     with claim(folder, dict(identity)):
         record = compute(folder)
         write_record(record, folder)
+        _add_page(record, folder)
     return _result(record, folder)
+
+
+def _add_page(record: Record, folder: Path) -> None:
+    try:
+        write_page(record, folder)
+    except Exception as error:  # whatever stops the page, the result is stored and must reach the caller
+        message = f"The result is stored, but its page could not be written ({type(error).__name__}: {error})."
+        logging.getLogger("cascade").warning("Warning: %s Try `cascade report` on its folder.", printable(message))
 
 
 def open_result(folder: str | Path) -> Result:

@@ -1,6 +1,6 @@
 """Words and numbers as every report spells them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 _WORDS = {
@@ -50,10 +50,33 @@ def run_sentence(summary: Mapping[str, Any]) -> str:
     if lost < 1e-6:
         peak = max(phase["lost_mw"] for phase in phases)
         if peak > 1e-6:
-            return f"Up to {megawatts(peak)} MW were lost, and all was restored by {duration(phases[-1]['time_s'])}."
+            back = phases[1 + max(k for k, phase in enumerate(phases) if phase["lost_mw"] >= 1e-6)]
+            return f"Up to {megawatts(peak)} MW were lost, and all was restored by {duration(back['time_s'])}."
         return f"No load was lost of {megawatts(demand)} MW; {followed if len(phases) > 1 else 'nothing tripped'}."
     end = next(phase["time_s"] for phase in phases if abs(phase["lost_mw"] - lost) < 1e-6)
-    causes = sorted(((mw, cause) for cause, mw in summary["lost_by_cause_mw"].items() if mw > 1e-6), reverse=True)
-    why = ", ".join(f"{cause_words(cause)} {megawatts(mw)} MW" for mw, cause in causes)
-    when = f"within {duration(end)}" if end > 0 else "at once"
+    when, why = _when(end), _why(summary)
     return f"{megawatts(lost)} MW of {megawatts(demand)} MW ({lost / demand:.1%}) were lost {when} ({why}); {followed}."
+
+
+def run_notes(summary: Mapping[str, Any]) -> Iterator[str]:
+    """What the sentence leaves out: the worst moment if load came back, and the outcome without FACTS."""
+    worst = max(summary["phases"], key=lambda phase: phase["lost_mw"])
+    if worst["lost_mw"] > summary["lost_mw"] + 1e-6:
+        yield (
+            f"The greatest loss, {megawatts(worst['lost_mw'])} MW of {megawatts(worst['demand_mw'])} MW, came "
+            f"{_when(worst['time_s'])} ({_why(worst)}). {megawatts(summary['energy_not_served_mwh'])} MWh were "
+            "not served up to the last phase."
+        )
+    if facts := summary.get("facts"):
+        lost = facts["lost_without_mw"]
+        outcome = "is unknown" if lost is None else f"would end at {megawatts(lost)} MW"
+        yield f"Without the FACTS devices the loss {outcome}."
+
+
+def _when(time_s: float) -> str:
+    return f"within {duration(time_s)}" if time_s > 0 else "at once"
+
+
+def _why(phase: Mapping[str, Any]) -> str:
+    causes = sorted(((mw, cause) for cause, mw in phase["lost_by_cause_mw"].items() if mw > 1e-6), reverse=True)
+    return ", ".join(f"{cause_words(cause)} {megawatts(mw)} MW" for mw, cause in causes)

@@ -11,6 +11,7 @@ from cascade.assess.phases import Assessment, assess_phases
 from cascade.engine.nets import phase_net
 from cascade.engine.phases import Phase, Snapshot, Trip
 from cascade.engine.simulation import Event
+from cascade.events.recovery import energy_not_served_mwh
 from cascade.flow.state import LOSS_CAUSES
 from cascade.grid.grid import Grid
 from cascade.scenario.case import Case
@@ -34,6 +35,7 @@ def run_record(case: Case, events: Sequence[Event], save_nets: bool = False) -> 
         "events": [describe(event) for event in events],
         **{key: last[key] for key in ("demand_mw", "served_mw", "lost_mw", "lost_by_cause_mw")},
         "duration_s": last["time_s"],
+        "energy_not_served_mwh": float(energy_not_served_mwh(phases)),
         "warnings": [*grid.warnings, *cascade.warnings, *assumptions],
         "phases": summaries,
     }

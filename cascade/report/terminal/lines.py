@@ -7,13 +7,13 @@ from cascade.report.terminal import table
 from cascade.store import Record
 
 _ROWS = 10
-_HEADINGS = {"nominal": "No cascades", "without": "Without FACTS", "case_1": "Case 1", "case_2": "Case 2"}
+HEADINGS = {"nominal": "No cascades", "without": "Without FACTS", "case_1": "Case 1", "case_2": "Case 2"}
 
 
 def render(record: Record) -> Iterator[Any]:
     summary, overloads = record.summary, record.table("overloads")
     cases = list(summary["mean_reliability"])
-    headings = [_HEADINGS[case] for case in cases]
+    headings = [HEADINGS[case] for case in cases]
     failed = f", {summary['failed']:,} failed" if summary["failed"] else ""
     effect = f"; the devices prevent {summary['prevented_pairs']:,} and bring on {summary['added_pairs']:,} others"
     yield (

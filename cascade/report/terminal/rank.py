@@ -11,7 +11,7 @@ from cascade.store import Record
 
 _ROWS = 10
 _MOST_CONNECTIONS = 50
-_VIEWS = {
+VIEWS = {
     "topological": ("Topological", "g"),
     "reliability": ("Reliability", ".8g"),
     "electrical": ("Electrical", ".4g"),
@@ -21,12 +21,12 @@ _VIEWS = {
 
 def render(record: Record) -> Iterator[Any]:
     summary, buses = record.summary, record.summary["buses"]
-    views = [view for view in _VIEWS if view in summary["strongest"]]
-    headers = [_VIEWS[view][0] for view in views]
+    views = [view for view in VIEWS if view in summary["strongest"]]
+    headers = [VIEWS[view][0] for view in views]
 
     def cell(name: str, view: str, value: float) -> str:
         mark = "~" if "reliability" in view and summary["pairs"]["kind"] == "estimate" else ""
-        return f"{name}  {mark}{value:{_VIEWS[view][1]}}"
+        return f"{name}  {mark}{value:{VIEWS[view][1]}}"
 
     yield f"{topology_words(summary)}. {LEGEND}"
     yield f"\nThe buses of highest degree in each view (pair reliabilities by {summary['pairs']['method']}):"

@@ -5,7 +5,7 @@ from typing import Any
 
 from cascade.report.terminal import table
 from cascade.report.terminal.figures import LEGEND, marked
-from cascade.report.text import cause_words, megawatts, run_sentence, trip_words
+from cascade.report.text import cause_words, megawatts, run_notes, run_sentence, trip_words
 from cascade.store import Record
 
 _MOST_TRIPS = 8
@@ -20,11 +20,12 @@ _EXPLANATION = (
 def render(record: Record) -> Iterator[Any]:
     summary, phases = record.summary, record.summary["phases"]
     yield f"{summary['title']}: {run_sentence(summary)}"
+    yield from run_notes(summary)
     rows = [
         [
             phase["phase"],
             f"{phase['time_s']:,.2f}",
-            _what(phase, before),
+            what_happened(phase, before),
             phase["islands"],
             megawatts(phase["lost_mw"]),
             *_reliability(phase["reliability"]),
@@ -48,7 +49,7 @@ def _reliability(found: Mapping[str, Any] | None) -> list[str]:
     return [marked(found["connectivity"]["mean"], digits=5), flow, marked(found["levels"]["acceptable"], digits=4)]
 
 
-def _what(phase: Mapping[str, Any], before: Mapping[str, Any] | None) -> str:
+def what_happened(phase: Mapping[str, Any], before: Mapping[str, Any] | None) -> str:
     lines = [] if before else ["before the events"]
     lines += [f"{trip['id']} ({trip_words(trip)})" for trip in phase["trips"][:_MOST_TRIPS]]
     if len(phase["trips"]) > _MOST_TRIPS:

@@ -7,14 +7,14 @@ from cascade.report.terminal import table
 from cascade.report.text import megawatts
 from cascade.store import Record
 
-_AXES = {"load": "load level", "usage": "usage ratio", "failures": "number of initial failures"}
+AXES = {"load": "load level", "usage": "usage ratio", "failures": "number of initial failures"}
 
 
 def render(record: Record) -> Iterator[Any]:
     summary = record.summary
     cases = f"{'all' if summary['exhaustive'] else 'the same'} {summary['samples']:,} {summary['outages']}"
     failed = f"; {summary['failed']:,} cases failed" if summary["failed"] else ""
-    yield f"{summary['title']}: a sweep of the {_AXES[summary['axis']]}, with {cases} at each level{failed}."
+    yield f"{summary['title']}: a sweep of the {AXES[summary['axis']]}, with {cases} at each level{failed}."
     rows = [
         [
             f"{level['level']:g}",

@@ -1,0 +1,118 @@
+"""A record as one HTML file that works offline, and as its main figure.
+
+Each kind of record has a module here with `sections(record)`, the main figure first, and perhaps `lead(record)`.
+The sentences and tables are the terminal's. Figures are plain dictionaries, since plotly's objects are slow to build.
+"""
+
+import json
+from collections.abc import Iterator, Mapping
+from importlib import import_module, resources
+from importlib.util import find_spec
+from itertools import chain, takewhile
+from pathlib import Path
+from typing import Any
+
+from cascade.errors import CascadeError
+from cascade.report.page.blocks import Figure, Section, shortened
+from cascade.report.page.film import Player
+from cascade.report.page.maps import GridMap
+from cascade.report.terminal import Table, parts, table
+from cascade.report.text import printable
+from cascade.store import Record
+
+__all__ = ["main_figure", "page_html"]
+
+_KINDS = {
+    "run": "Cascade",
+    "info": "Grid",
+    "screen": "Contingency screen",
+    "sweep": "Sweep",
+    "attack": "Worst attack",
+    "harden": "Hardening",
+    "quake": "Earthquake risk",
+    "reliability": "Network reliability",
+    "rank": "Critical elements",
+    "lines": "Line reliability",
+    "place": "FACTS placement",
+}
+
+
+def main_figure(record: Record) -> Any:
+    """The page's first figure, as a plotly Figure."""
+    import plotly.graph_objects as go
+
+    blocks = (block for section in _module(record).sections(record) for block in section.blocks)
+    first = next((block for block in blocks if isinstance(block, Figure | Player)), None)
+    first = first or GridMap(record).figure("The grid", [])
+    return go.Figure(first.as_plotly() if isinstance(first, Player) else first.spec)
+
+
+def page_html(record: Record) -> str:
+    import jinja2
+
+    module, summary = _module(record), record.summary
+    lead, details = _words(record)
+    sections = [*module.sections(record), Section("In numbers", [shortened(part) for part in details])]
+    sections = [section for section in sections if section.blocks]
+    blocks = [block for section in sections for block in section.blocks]
+    players = [block for block in blocks if isinstance(block, Player)]
+    data = {
+        "figures": [block.spec for block in blocks if isinstance(block, Figure)],
+        "players": [player.packed() for player in players],
+        "grid": players[0].films[0].grid.packed() if players else None,
+    }
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"printable": printable, "kind": lambda block: type(block).__name__}
+    return environment.from_string(_asset("page.html.jinja")).render(
+        kind=_KINDS[record.kind],
+        summary=summary,
+        lead=lead,
+        sections=sections,
+        settings=table(["Setting", "Value"], _flattened(summary["settings"]), left=[0, 1]),
+        tables=list(record.tables),
+        # Without a "<", nothing in the data can end its script element.
+        data=json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c"),
+        css=_asset("page.css"),
+        scripts=[_plotly_js(), _asset("page.js")],
+    )
+
+
+def _module(record: Record) -> Any:
+    if record.kind not in _KINDS:
+        raise CascadeError(f"There is no page for a result of kind '{record.kind}'. Upgrade gridcascade.")
+    return import_module(f"{__name__}.{record.kind}")
+
+
+def _words(record: Record) -> tuple[list[str], list[str | Table]]:
+    """The sentences that open the page, and the rest of what the terminal says."""
+    assumed = {printable(f"Assumed: {text}") for text in record.summary.get("assumptions", ())}
+    said = [part for part in parts(record) if isinstance(part, Table) or (part and part not in assumed)]
+    if isinstance(said[0], str):
+        first = said[0].removeprefix(printable(record.summary["title"])).lstrip(":., ")
+        said[0] = first[:1].upper() + first[1:]
+    own = getattr(_module(record), "lead", None)
+    lead = [
+        printable(str(text)) for text in (own(record) if own else takewhile(lambda part: isinstance(part, str), said))
+    ]
+    return lead, [part for part in said if part not in lead]
+
+
+def _flattened(settings: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
+    return chain.from_iterable(
+        _flattened(value, f"{prefix}{key}.")
+        if isinstance(value, Mapping)
+        else [(prefix + key, "not set" if value is None else json.dumps(value, ensure_ascii=False))]
+        for key, value in settings.items()
+    )
+
+
+def _asset(name: str) -> str:
+    return (resources.files(__name__) / "assets" / name).read_text(encoding="utf-8")
+
+
+def _plotly_js() -> str:
+    """The script that plotly ships, found without the cost of importing it."""
+    spec = find_spec("plotly")
+    if spec is None or spec.origin is None:
+        raise CascadeError("The page needs plotly, which is not installed.")
+    return (Path(spec.origin).parent / "package_data" / "plotly.min.js").read_text(encoding="utf-8")
