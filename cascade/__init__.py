@@ -18,6 +18,7 @@ _HOMES = {
     "api.facts": ["place_facts", "line_reliability"],
     "api.result": ["Result", "Phase", "open_result"],
     "api.report": ["write_report"],
+    "scenario.starters": ["new"],
     "engine.simulation": ["Simulation"],
     "events.basic": ["Attack", "Outage", "LoadChange", "at"],
     "events.earthquake": ["Earthquake"],

@@ -1,14 +1,16 @@
 """One cascade."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 from cascade.api.result import Out, Result, deliver
 from cascade.engine.simulation import Event
 from cascade.errors import InputError
 from cascade.events.basic import Attack, Outage
+from cascade.events.earthquake import Earthquake
 from cascade.grid.ids import Ids, as_ids
-from cascade.scenario.case import Files, Target, open_case
+from cascade.scenario.case import Case, Files, Target, open_case
 from cascade.studies.single import describe, run_record
 
 
@@ -41,8 +43,21 @@ def run(
         raise InputError("save_nets needs a folder to save them in: give `out`.")
     flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
     case = open_case(target, tables=tables, settings=settings, flags=flags | {"reliability.enabled": reliability})
-    first = [kind(ids) for kind, ids in ((Outage, as_ids(trip)), (Attack, as_ids(attack))) if ids]
+    first = [kind(ids) for kind, ids in ((Outage, _split(trip)), (Attack, _split(attack))) if ids]
     happening = [*first, *case.events, *own]
+    case = _noting_idle_source(case, happening)
     identity = case.identity("run", events=[describe(event) for event in happening])
     record = run_record(case, happening, save_nets)  # before the folder is made, so a wrong id leaves none
     return deliver(case.title, identity, out, lambda _: record)
+
+
+def _split(ids: Ids) -> list[str]:
+    """A cell of a study's `initiating` column can be pasted whole."""
+    return [part for id_ in as_ids(ids) for part in (id_.split("; ") if isinstance(id_, str) else [id_])]
+
+
+def _noting_idle_source(case: Case, events: list[Event]) -> Case:
+    if not case.settings.quake.source.model_fields_set or any(isinstance(event, Earthquake) for event in events):
+        return case
+    note = "quake.source is set, but no earthquake is among the events, so none strikes. `cascade quake` runs it."
+    return replace(case, grid=replace(case.grid, warnings=(*case.grid.warnings, note)))

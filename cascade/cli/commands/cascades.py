@@ -23,6 +23,7 @@ from cascade.cli.app import (
     show,
 )
 from cascade.report.text import printable
+from cascade.scenario.starters import KINDS
 
 
 @app.command()
@@ -83,3 +84,12 @@ def convert(target: Target, file: Annotated[Path, typer.Argument(help="The JSON 
     for note in cascade.convert(target, file):
         print(f"Warning: {printable(note)}", file=sys.stderr)
     print(f"Wrote {printable(str(file))}")
+
+
+@app.command()
+def new(
+    kind: Annotated[str, typer.Argument(help=f"One of {', '.join(KINDS)}.")],
+    file: Annotated[Path | None, typer.Argument(help="The file to write.", show_default="KIND.toml")] = None,
+) -> None:
+    """Write a starter scenario."""
+    print(f"Wrote {printable(str(cascade.new(kind, file)))}; its first line says how to run it.")
