@@ -8,7 +8,10 @@ from study_grids import feeder, mesh
 
 import cascade
 
-FLAGS = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update"
+FLAGS = [
+    "--no-first-run",
+    *(f"--disable-{part}" for part in ("gpu", "3d-apis", "quic", "background-networking", "component-update", "sync")),
+]
 FACTS = {"facts.devices": [ANGLE]}
 SHOCK = {"magnitude": 7.5, "epicenter": "bus:2"}
 RECOVERY = settings(recovery={"enabled": True})
@@ -47,32 +50,32 @@ def result(request, example):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def tab():
+    """One tab for all pages, which saves starting a renderer for each; and what has gone wrong in it."""
     api = pytest.importorskip("playwright.sync_api", reason="the browser tests need playwright")
     if not (chromium := shutil.which("chromium")):
         pytest.skip("the browser tests need chromium on PATH")
     with api.sync_playwright() as playwright:
-        flags = [*FLAGS.split(), "--disable-sync", "--disable-3d-apis"]
-        yield playwright.chromium.launch(executable_path=chromium, args=flags)
+        browser = playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+        page, faults = browser.new_page(offline=True, viewport={"width": 1100, "height": 1000}), []
+        page.on("console", lambda message: faults.append(message.text))
+        page.on("pageerror", lambda error: faults.append(str(error)))
+        page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
+        page.on("request", lambda request: request.url.startswith(("blob:", "data:")) or faults.append(request.url))
+        yield page, faults
 
 
 @pytest.fixture
-def visit(browser):
+def visit(tab):
     """Opens a folder's page, and fails the test if it logs anything, opens a dialog or asks for another file."""
-    page, faults, opened = browser.new_page(offline=True, viewport={"width": 1100, "height": 1000}), [], set()
-    page.on("console", lambda message: faults.append(message.text))
-    page.on("pageerror", faults.append)
-    page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
-    page.on(
-        "request", lambda request: request.url.startswith(("blob:", "data:", *opened)) or faults.append(request.url)
-    )
+    (page, faults), opened = tab, []
+    faults.clear()
 
     def open_(folder):
-        opened.add(address := (folder / "report.html").as_uri())
-        page.goto(address)
-        page.wait_for_selector("body[data-drawn]")
+        opened.append((folder / "report.html").as_uri())
+        page.goto(opened[-1])
+        page.wait_for_function("() => document.body.dataset.drawn")
         return page
 
     yield open_
-    page.close()
-    assert not faults
+    assert faults == opened

@@ -6,7 +6,7 @@ import pytest
 from facts_grids import three_paths
 
 import cascade
-from cascade.report.page import run_maps
+from cascade.report.page import maps, run_maps
 from cascade.store import read_record, write_record
 
 MARKUP = "</script><b>x</b><img src=x onerror=alert(1)><a href='x'>&amp; $y$ %{x} {{7*7}}"
@@ -116,6 +116,22 @@ def test_a_long_cascade_keeps_the_phases_that_matter_and_says_so(example, visit,
     assert page.locator(".gtitle").first.text_content().startswith("Phase 137") and members(page, "Dark bus") == 1
     go_to(page, 11, "Phase 299")
     assert members(page, "Dark bus") == 0
+
+
+def test_a_large_grids_branches_are_one_shape_for_each_loading(example, visit, tmp_path, monkeypatch):
+    monkeypatch.setattr(maps, "_MOST_PLAIN", 3)
+    write_record(read_record(example("run").folder), tmp_path)
+    page = visit(cascade.write_report(tmp_path).parent)
+    script = "paths => paths.map(path => path.getAttribute('d').split('M').length - 1)"
+    shapes = page.locator(".film").first.locator(".shape-group path")
+    assert shapes.evaluate_all(script) == [2, 2]  # lightly loaded, and out
+    go_to(page, 1, "Phase 1")
+    assert shapes.evaluate_all(script) == [2, 1, 1]
+    page.locator(".legendtoggle").first.click()
+    shapes.nth(2).wait_for(state="detached")
+    assert shapes.evaluate_all(script) == [1, 1]
+    go_to(page, 0, "Phase 0")
+    assert shapes.evaluate_all(script) == [2]  # the twin circuits, at 71%
 
 
 @pytest.mark.external

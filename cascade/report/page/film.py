@@ -60,6 +60,7 @@ class Film:
         }
         return {
             "figure": self.grid.frame("", [*(layer.trace for layer in layers), *self.grid.names()], wide=wide).spec,
+            "large": self.grid.large,
             "kinds": [layer.kind for layer in layers],
             "masks": {kind: _deflated(mask) for kind, mask in masks.items()},
             "readings": [reading._asdict() | {"values": _deflated(_whole(reading))} for reading in self.readings],

@@ -1,4 +1,4 @@
-"""The grid as a map. All traces are SVG, so no map needs WebGL; the branches of one style are one path."""
+"""The grid as a map. All traces are SVG, so no map needs WebGL."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -130,7 +130,7 @@ class GridMap:
         elif spelled.endswith("%"):
             bar["tickformat"] = ".3~%"
             shade |= {"cmin": 0, "cmax": float(values.max(initial=0.01))}
-        trace = markers(title, "circle", GREY, 12 * self.scale) | self.at("bus", where)
+        trace = markers(title, "circle", GREY, 4 if self.large else 12 * self.scale) | self.at("bus", where)
         trace["marker"] |= shade | {"line": {"color": INK, "width": 0 if self.large else 0.6}}
         hover = [f"{label(self.bus_names[k])}: {value:{spelled}}" for k, value in zip(where, values, strict=True)]
         return trace | {"hovertext": hover, "hoverinfo": "text", "showlegend": False}

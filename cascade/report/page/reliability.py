@@ -28,6 +28,7 @@ def lead(record: Record) -> list[str]:
     sentences = [part for part in render(record) if part and isinstance(part, str)][1:]
     other = next((text for text in sentences if text.endswith(".")), "The figures that were asked for are below.")
     where = [f"This is phase {summary['phase']}, after the events."] if summary["phase"] else []
+    where += [f"{role.capitalize()}: {', '.join(summary[role])}." for role in ("sources", "sinks") if summary[role]]
     return [" ".join(said) or other, *where, LEGEND]
 
 

@@ -49,12 +49,20 @@ class Film {
     if (frame === this.frame) return;
     this.frame = frame;
     this.story.textContent = this.stories[frame];
+    const first = !this.plot.data;
+    const drawn = this.draw();
+    if (first && this.large) this.plot.on("plotly_restyle", () => this.draw()); // a click on the legend
+    return drawn;
+  }
+
+  draw() {
     // What is drawn holds the reader's zoom and the layers that they have hidden.
     const layout = { ...(this.plot.layout ?? this.figure.layout) };
-    layout.title = { ...layout.title, text: this.titles[frame] };
+    layout.title = { ...layout.title, text: this.titles[this.frame] };
     const data = (this.plot.data ?? this.figure.data).map((trace, layer) =>
       layer < this.kinds.length ? { ...trace, ...this.members(layer, trace.mode) } : trace,
     );
+    if (this.large) layout.shapes = data.filter(({ mode }) => mode === "lines").map(intoShape);
     return Plotly.react(this.plot, data, layout, CONFIG);
   }
 
@@ -122,6 +130,15 @@ class Film {
     const toBranch = (k) => Math.min(...ends.map((end) => toSegment(from(bus, end[k]), from(branch, k))));
     return closest("bus", REACH_PX / 2, (k) => Math.hypot(...from(bus, k))) ?? closest("branch", REACH_PX, toBranch);
   }
+}
+
+// A trace makes an SVG element of every branch, and a shape one of all. The emptied trace stays for the legend.
+function intoShape(trace) {
+  const { x, y, line, visible } = trace;
+  const path = x.map((_, k) => (x[k] === null ? "" : `${x[k - 1] === null ? "M" : "L"}${x[k]},${y[k]}`)).join("");
+  trace.x = trace.y = [null];
+  // Not the layer "between", in which plotly leaves a hidden shape drawn.
+  return { type: "path", layer: "below", path, line, visible: path !== "" && visible !== "legendonly" };
 }
 
 // From the origin.
