@@ -28,7 +28,8 @@ _QUICK_ROUNDS = 3  # most collapses are relieved in these, with one pocket and a
 _COARSE, _FINE = 1 / 8, 1 / 32
 _OVERSHOOT = 0.03  # a linear estimate falls short; this doubles with each round at the same node
 _CLEARANCE = 0.1  # later rounds clear a pocket of its nose, or it would hide the next one; this doubles too
-_HIGH_PU = 1.05  # below this, a nose is never taken for a voltage that runs away upwards
+_HIGH_PU = 1.05  # a voltage that runs away upwards is above this,
+_NORMAL_PU = 0.97  # or above this where shedding has been tried
 _PRECISION = 0.04  # of what is given back, against the whole relief
 _NEXT_TO_NOTHING = 1 / 256
 
@@ -84,7 +85,7 @@ class Collapse:
                 return None
             # Capacitors can outweigh a weak island, so that it is past a nose even unloaded.
             resonant = path.remaining == 1 and not rounds and not is_stable(self.factors, state.nodes, island.nodes)
-            node, effect, excess, rising = self._weakness(path)
+            node, effect, excess, rising = self._weakness(path, visits)
             if resonant:
                 return surplus_casualty(state, island, np.abs(effect.imag), np.inf)
             if rising:
@@ -106,10 +107,10 @@ class Collapse:
         sag = nodes["floor_pu"][members] - np.abs(nodes["voltage"][members])
         return int(members[sag.argmax()]), float(sag.max())
 
-    def _weakness(self, path: Path) -> _Weakness:
+    def _weakness(self, path: Path, visits: Counter[int]) -> _Weakness:
         factors, nodes, members = self.factors, self.state.nodes, self.island.nodes
         if path.status == NO_SOLUTION:
-            return self._nose(path)
+            return self._nose(path, visits)
         linearise(factors, nodes, members)
         if path.status == SOLVED:
             node, sag = self._deepest_sag()
@@ -121,7 +122,7 @@ class Collapse:
         effect[node] = -1j
         return _Weakness(node, effect * np.sign(gap), abs(gap), gap < 0)
 
-    def _nose(self, path: Path) -> _Weakness:
+    def _nose(self, path: Path, visits: Counter[int]) -> _Weakness:
         """Often the nose is a unit meeting its limit, so the limits that the failed step met count as met.
 
         That may put the Jacobian past its singularity and turn the influence round. So its sign is taken
@@ -136,7 +137,8 @@ class Collapse:
         effect *= -1 if effect.imag.max() > -effect.imag.min() else 1
         excess = -path.remaining * np.vdot(effect[members], nodes["residual"][members]).real
         most = int(effect.imag.argmin())
-        if excess < 0 and -effect[most].imag > abs(effect[most].real) and abs(nodes["voltage"][most]) > _HIGH_PU:
+        high = abs(nodes["voltage"][most]) > (_NORMAL_PU if visits[node] else _HIGH_PU)
+        if excess < 0 and -effect[most].imag > abs(effect[most].real) and high:
             return _Weakness(node, -effect, -excess, rising=True)
         if excess < 0 and np.abs(effect.real).max() > -2 * effect[most].imag:  # a limit of angle, not of voltage
             return _Weakness(node, -effect, -excess)

@@ -42,7 +42,7 @@ class Path(NamedTuple):
 
 
 @kernel
-def _anchor(state: State, island: Island) -> bool:
+def anchor(state: State, island: Island) -> bool:
     """Sets the residual: the injection that makes the present voltages a solution."""
     if not balance(state.units, island.units, state.loads, island.loads, begin(state, island)):
         return False
@@ -75,7 +75,7 @@ def follow(
 
     `trial` is the share of the fictitious injections that the first step leaves.
     """
-    alive = _anchor(state, island)
+    alive = anchor(state, island)
     solved = [(1.0, Saved(state))]
     if not alive:
         return Path(NO_GENERATOR, 0.0, solved[0][1])

@@ -65,7 +65,7 @@ class PandapowerSolver:
 
         self._writer = NetWriter(grid)
         self._grid = grid
-        self._work = 0
+        self.work = 0
         net = self._writer.net
         for table in ("load", "sgen", "gen"):
             net[table] = net[table].iloc[:0]
@@ -90,8 +90,8 @@ class PandapowerSolver:
         reference = nodes["voltage"][members[nodes["control"][members] == REFERENCE][0]]
         turn = reference / abs(reference)
         start = np.where(inside, nodes["voltage"] / turn, 1)[self._grid.buses.node]
-        self._work += len(members)
-        if not run_power_flow(net, start, numba=self._work > _WORK_BEFORE_NUMBA):
+        self.work += len(members)
+        if not run_power_flow(net, start, numba=self.work > _WORK_BEFORE_NUMBA):
             return False
 
         result = net.res_bus[["vm_pu", "va_degree"]].to_numpy()[self._bus[members]]

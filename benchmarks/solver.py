@@ -1,0 +1,127 @@
+"""One AC solve after a branch outage, beside lightsim2grid (KLU, single slack) and its batch contingency mode.
+
+All three start from the base case's voltages, solve to 1e-8 pu without reactive limits, and must agree. The
+outages split nothing. Our time includes putting the base case back and summing the admittances again.
+"""
+
+import copy
+import time
+import warnings
+
+import networkx as nx
+import numpy as np
+from common import case_of
+
+from cascade.engine.islands import island_of
+from cascade.flow.factor import assemble
+from cascade.flow.newton import TOLERANCE_PU, linearise, newton
+from cascade.flow.state import FREE, HELD, REFERENCE
+from cascade.readers import read
+
+GRIDS = {"case118": 160, "case1354pegase": 200, "case2869pegase": 120, "case9241pegase": 60}  # and outages
+_REPEATS = 5
+
+
+def rows() -> list[dict]:
+    result, per_bus = [], {}
+    for name, count in GRIDS.items():
+        ours_s, single_s, batch_s, buses = _measure(name, count)
+        work, per_bus[name] = f"One AC solve after an outage, {buses:,} buses", ours_s / buses
+        result += [
+            {"work": work, "peer": "lightsim2grid", "ours_s": ours_s, "peer_s": single_s, "target": "5 times"},
+            {"work": work, "peer": "its batch mode", "ours_s": ours_s, "peer_s": batch_s, "target": "2 times"},
+        ]
+    growth = {"work": "That solve for each bus, 9,241 buses", "peer": "ours at 1,354 buses", "target": "near 1"}
+    return [*result, growth | {"ours_s": per_bus["case9241pegase"], "peer_s": per_bus["case1354pegase"]}]
+
+
+def _measure(name: str, count: int) -> tuple[float, float, float, int]:
+    """Mean seconds of ours and of the peer's two modes, each the best of a few passes."""
+    import pandapower
+    from lightsim2grid.algorithm import AlgorithmType
+    from lightsim2grid.contingencyAnalysis import ContingencyAnalysisCPP
+    from lightsim2grid.network import init_from_pandapower
+
+    case, net = case_of(name), copy.deepcopy(read(name).net)
+    grid = case.grid
+    pandapower.runpp(net, numba=False, lightsim2grid=False)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        model = init_from_pandapower(net, pp_orig_file="pandapower_v3")
+    model.change_algorithm(AlgorithmType.NRSing_KLU)
+    start = (net.res_bus.vm_pu * np.exp(1j * np.radians(net.res_bus.va_degree))).to_numpy()
+    start = model.ac_pf(start.copy(), 20, TOLERANCE_PU)
+    ours = _our_solver(case, net, start)
+
+    def single(line: int) -> np.ndarray:
+        model.deactivate_powerline(line)
+        voltage = model.ac_pf(start, 20, TOLERANCE_PU)
+        model.reactivate_powerline(line)
+        return voltage
+
+    branch_of = grid.branches.of_table("line")
+    lines = [line for line in _lines_that_split_nothing(net) if len(single(line))][:count]
+    model.deactivate_result_computation()
+    for line in lines:
+        error = np.abs(ours(branch_of[line])[grid.buses.node] - single(line)).max()
+        assert error < 1e-6, f"{name}: the solvers differ by {error:g} pu after the outage of line {line}"
+
+    batch = ContingencyAnalysisCPP(model)
+    batch.change_algorithm(AlgorithmType.NRSing_KLU)
+    batch.add_multiple_n1(lines)
+
+    def whole_batch() -> None:
+        batch.clear_results_only()
+        batch.compute(start, 20, TOLERANCE_PU)
+
+    passes = (
+        lambda: [ours(branch) for branch in branch_of[lines].tolist()],
+        lambda: [single(line) for line in lines],
+        whole_batch,
+    )
+    seconds = np.min([[_seconds(one_pass) for one_pass in passes] for _ in range(_REPEATS)], axis=0) / len(lines)
+    return (*seconds.tolist(), len(net.bus))
+
+
+def _our_solver(case, net, start: np.ndarray):
+    """The net's own dispatch, with one slack and every generator holding its voltage."""
+    network, node = case.simulator(study=True).network, case.grid.buses.node
+    nodes, branches, factors = network.state.nodes, network.state.branches, network.factors
+    members, closed = island_of(network.state, 0).nodes, branches["closed"]
+    injection = np.zeros(len(nodes), complex)
+    np.add.at(injection, node[net.gen.bus], net.gen.p_mw)
+    np.add.at(injection, node[net.sgen.bus], net.sgen.p_mw + 1j * net.sgen.q_mvar)
+    np.subtract.at(injection, node[net.load.bus], net.load.p_mw + 1j * net.load.q_mvar)
+    nodes["injection"], nodes["control"] = injection / net.sn_mva, FREE
+    nodes["voltage"][node], nodes["setpoint"][node] = start, np.abs(start)
+    nodes["control"][node[net.gen.bus]], nodes["control"][node[net.ext_grid.bus]] = HELD, REFERENCE
+    assert newton(factors, nodes, members)
+    linearise(factors, nodes, members)
+    arrays = [array.view(np.uint8) for array in factors.arrays()] + [nodes["voltage"]]
+    base = [(array, array.copy()) for array in arrays]
+
+    def solve(branch: int) -> np.ndarray:
+        for array, values in base:
+            array[:] = values
+        closed[branch] = False
+        assemble(factors, nodes, branches)
+        solved = newton(factors, nodes, members)
+        closed[branch] = True
+        assert solved
+        return arrays[-1]
+
+    return solve
+
+
+def _lines_that_split_nothing(net) -> list[int]:
+    ends = list(zip(net.line.from_bus, net.line.to_bus, strict=True))
+    graph = nx.MultiGraph([*ends, *zip(net.trafo.hv_bus, net.trafo.lv_bus, strict=True)])
+    bridges = set(map(frozenset, nx.bridges(graph)))
+    lines = [line for line, pair in enumerate(ends) if frozenset(pair) not in bridges]
+    return np.random.default_rng(0).permutation(lines)[: 2 * max(GRIDS.values())].tolist()
+
+
+def _seconds(work) -> float:
+    start = time.process_time()
+    work()
+    return time.process_time() - start

@@ -1,0 +1,30 @@
+"""Takes the figures of docs/validation.md again, and writes them into that page.
+
+    python benchmarks/validate.py [MODULE ...]
+
+It needs the public grids in ../shared. All of it takes most of an hour on two cores.
+"""
+
+import re
+import sys
+from importlib import import_module
+
+from common import ROOT, SHARED
+
+MODULES = ("soak", "parity", "collapses", "other_tools", "sensitivity")
+PAGE = ROOT / "docs/validation.md"
+
+
+def main(names: list[str]) -> None:
+    if unknown := set(names) - set(MODULES):
+        sys.exit(f"Unknown module {', '.join(unknown)}; there are {', '.join(MODULES)}.")
+    if not SHARED.is_dir():
+        sys.exit(f"The validation needs the public grids in ../shared: {PAGE.name} lists them.")
+    for name in names or MODULES:
+        print(text := import_module(name).section(), flush=True)
+        before, _, after = re.split(rf"(?s)<!-- {name} -->(.*?)<!-- end -->", PAGE.read_text())
+        PAGE.write_text(f"{before}<!-- {name} -->\n{text}<!-- end -->{after}")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
