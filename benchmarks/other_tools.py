@@ -40,8 +40,8 @@ def _ac_cfm() -> str:
             )
     same, by_their_rule = np.sum(first, axis=0)
     text = (
-        f"Of the {len(first)} single outages of `{CASE118}` that split nothing, the first overload trips are AC-CFM's in "
-        f"{same}; with AC-CFM's threshold on our flows, in {by_their_rule}.\n\n"
+        f"Of the {len(first)} single outages of `{CASE118}` that split nothing, the first overload trips are "
+        f"AC-CFM's in {same}; with AC-CFM's threshold on our flows, in {by_their_rule}.\n\n"
     )
     loses = losses["AC-CFM"] > _LOSS_MW
     rows = [

@@ -87,6 +87,10 @@ class _Run(Result):
 
 
 def _result(record: Record, folder: Path | None) -> Result:
+    if record.kind == "sweep":
+        from cascade.api.studies import Sweep
+
+        return Sweep(record, folder)
     return (_Run if record.kind == "run" else Result)(record, folder)
 
 

@@ -169,7 +169,7 @@ class _IslandSearch:
             if short_mw == 0 and not imbalance.any():
                 return status == SOLVED
             before.restore()
-            if short_mw > 0:
+            if imbalance.max() <= 0:
                 lead = own[self.lead]
                 units["ceiling_mw"][lead] += 1.05 * short_mw / len(lead)
                 units["size_mw"][lead] = np.maximum(units["size_mw"][lead], units["ceiling_mw"][lead])

@@ -79,7 +79,8 @@ def show(compute: Callable[[], Any], as_json: bool) -> None:
 
         print_record(result._record)
     if result.folder:
-        print(f"Stored in {printable(str(result.folder))}", file=sys.stderr if as_json else sys.stdout)
+        page = "; open report.html there for the page." if (result.folder / "report.html").exists() else ""
+        print(f"Stored in {printable(str(result.folder))}{page}", file=sys.stderr if as_json else sys.stdout)
 
 
 def _announce_compiling() -> None:

@@ -1,4 +1,5 @@
 import copy
+import itertools
 import pickle
 
 import numpy as np
@@ -20,7 +21,7 @@ def test_any_cascade_on_any_grid_keeps_the_books_and_the_limits(seed):
     ids = [*grid.branches.ids, *grid.branches.ids, *grid.buses.ids, *units.ids]
     for trial in range(25):
         phases = engine.run([Outage(rng.choice(ids, rng.integers(1, 5)).tolist())], keep=engine.snapshot).phases
-        for before, phase in zip(phases, phases[1:], strict=False):
+        for before, phase in itertools.pairwise(phases):
             assert phase.served_mw + phase.lost_mw == pytest.approx(phase.demand_mw, abs=1e-9)
             assert phase.lost_mw >= before.lost_mw - 1e-9
             assert phase.time_s >= before.time_s

@@ -1,0 +1,43 @@
+"""Writes docs/settings.md from the settings' own descriptions: python docs/write_settings.py"""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, get_args, get_origin
+
+from cascade.settings import Settings
+from cascade.settings.section import Section
+
+HEAD = """\
+# Settings
+
+A setting is a key of a [scenario file](scenarios.md), `--set KEY=VALUE` on a command, or `settings={KEY: VALUE}` in
+Python, where KEY is dotted, as in `balance.reserve`. `python docs/write_settings.py` writes this page from the code.
+"""
+
+
+def sections(section: type[Section], heading: str, prefix: str) -> Iterator[str]:
+    rows, inner = [], []
+    for name, field in section.model_fields.items():
+        kinds = [kind for kind in (field.annotation, *get_args(field.annotation)) if isinstance(kind, type)]
+        if nested := next((kind for kind in kinds if issubclass(kind, Section)), None):
+            listed = get_origin(field.annotation) is tuple
+            inner.append((nested, f"`[[{prefix}{name}]]`" if listed else f"`[{prefix}{name}]`", f"{prefix}{name}."))
+            if not listed:
+                continue
+        default = field.get_default(call_default_factory=True)
+        shown = "required" if field.is_required() else "unset" if default is None else f"`{json.dumps(default)}`"
+        choices = get_args(field.annotation) if get_origin(field.annotation) is Literal else ()
+        among = f" One of {', '.join(f'`{choice}`' for choice in choices)}." if choices else ""
+        rows.append(f"| `{name}` | {shown} | {field.description}{among} |\n")
+    yield f"\n## {heading}\n\n| Key | Default | Meaning and unit |\n|---|---|---|\n{''.join(rows)}"
+    for arguments in inner:
+        yield from sections(*arguments)
+
+
+def page() -> str:
+    return HEAD + "".join(sections(Settings, "Top level", ""))
+
+
+if __name__ == "__main__":
+    Path(__file__).with_name("settings.md").write_text(page(), encoding="utf-8")
