@@ -25,6 +25,7 @@ def _ac_cfm() -> str:
         ("Ours, stepwise", {}),
         ("Ours, timed", {"protection.mode": "timed"}),
         ("Ours, stepwise, no reserve limit", {"balance.reserve": 1}),
+        ("Ours, stepwise, shedding below 0.95 pu", {"voltage.shed_below_pu": 0.95}),
     ):
         simulator = case.with_settings(changes).simulator(study=True)
         losses[label] = np.array([simulator.run([Outage(ids[k - 1])]).lost_mw for k in theirs["init_branches"]])

@@ -58,7 +58,8 @@ def _darken(state: State) -> None:
             branch.closed, branch.from_mva, branch.to_mva, branch.loading = closed, 0, 0, 0
     for unit in units:
         lit = nodes[unit.node].island != DARK
-        if unit.on and lit and unit.partner >= 0:
+        active = unit.regulating or unit.scheduled_mw != 0 or unit.scheduled_mvar != 0
+        if unit.on and lit and unit.partner >= 0 and active:
             other = units[unit.partner]
             if not other.on or nodes[other.node].island == DARK:
                 unit.on, unit.tripping, unit.imbalance_mw = False, True, 0
