@@ -18,10 +18,9 @@ from threadpoolctl import threadpool_info
 
 from cascade.errors import CascadeError, InputError, SimulationError
 from cascade.store import Record, read_record, write_record
-from cascade.studies import runner_chunks
-from cascade.studies.runner import MAX_CASES, Runner, check_count
-from cascade.studies.runner_job import Batch
-from cascade.studies.runner_schedule import Schedule
+from cascade.studies.runner import MAX_CASES, Runner, check_count, chunks
+from cascade.studies.runner.job import Batch
+from cascade.studies.runner.schedule import Schedule
 
 
 def run(job, count, folder=None, workers=1):
@@ -190,7 +189,7 @@ def test_a_trouble_of_the_machine_is_not_saved_as_a_failed_case(trouble, tmp_pat
 def test_cases_from_other_software_are_not_mixed_in(tmp_path, monkeypatch, capsys):
     run(lambda case: {"x": -1}, 9, tmp_path)
     assert run(counting_job([]), 9, tmp_path).frame()["x"].tolist() == list(range(9))
-    monkeypatch.setattr(runner_chunks, "versions", lambda: {"gridcascade": "99"})
+    monkeypatch.setattr(chunks, "versions", lambda: {"gridcascade": "99"})
     run(counting_job(done := []), 9, tmp_path)
     assert len(done) == 9 and capsys.readouterr().err.count("starts again") == 2
 
@@ -219,7 +218,7 @@ def test_a_temporary_folder_lasts_as_long_as_its_rows(tmp_path, monkeypatch):
 
 
 def test_memory_is_flat_at_ten_times_the_cases(monkeypatch):
-    monkeypatch.setattr(runner_chunks, "_FRAME_ROWS", 500)
+    monkeypatch.setattr(chunks, "_FRAME_ROWS", 500)
 
     def peak(count):
         tracemalloc.start()

@@ -4,8 +4,8 @@ from collections import Counter, deque
 from collections.abc import Iterator
 from typing import Any
 
-from cascade.studies.runner_job import Batch, Row
-from cascade.studies.runner_pools import Pool
+from cascade.studies.runner.job import Batch, Row
+from cascade.studies.runner.pools import Pool
 
 
 class Schedule:

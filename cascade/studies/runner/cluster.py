@@ -15,8 +15,8 @@ from threadpoolctl import threadpool_limits
 
 from cascade.errors import InputError, SimulationError
 from cascade.store import versions
-from cascade.studies.runner_job import Batch, Job, pack, run_batch, unpack
-from cascade.studies.runner_pools import Finished
+from cascade.studies.runner.job import Batch, Job, pack, run_batch, unpack
+from cascade.studies.runner.pools import Finished
 
 try:
     import distributed

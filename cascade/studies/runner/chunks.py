@@ -24,7 +24,7 @@ from cascade.errors import CascadeError
 from cascade.store import FORMAT, LazyTable, versions, write_text
 from cascade.store.disk import CHUNKS, writing
 from cascade.store.record import plain
-from cascade.studies.runner_job import Row
+from cascade.studies.runner.job import Row
 
 _FRAME_ROWS = 2_000
 _NONE = "NoneType"

@@ -39,10 +39,10 @@ from threadpoolctl import threadpool_limits
 
 from cascade.errors import InputError
 from cascade.store import claim
-from cascade.studies.runner_chunks import Chunks, Rows, Stage
-from cascade.studies.runner_job import Job, Row, run_batch
-from cascade.studies.runner_pools import InlinePool, Pool, ProcessPool, can_fork, worker_count
-from cascade.studies.runner_schedule import Schedule
+from cascade.studies.runner.chunks import Chunks, Rows, Stage
+from cascade.studies.runner.job import Job, Row, run_batch
+from cascade.studies.runner.pools import InlinePool, Pool, ProcessPool, can_fork, worker_count
+from cascade.studies.runner.schedule import Schedule
 
 __all__ = ["MAX_CASES", "Job", "Rows", "Runner", "check_count"]
 
@@ -125,7 +125,7 @@ class Runner:
 
     def _open_pool(self) -> Pool:
         if self._scheduler is not None:
-            from cascade.studies.runner_cluster import ClusterPool
+            from cascade.studies.runner.cluster import ClusterPool
 
             return ClusterPool(self._job, self._scheduler)
         return InlinePool(self._job) if self._workers == 1 else ProcessPool(self._job, self._workers)

@@ -20,7 +20,7 @@ from typing import Any, Protocol
 from threadpoolctl import threadpool_limits
 
 from cascade.errors import InputError, SimulationError
-from cascade.studies.runner_job import Batch, Job, pack, run_batch, unpack
+from cascade.studies.runner.job import Batch, Job, pack, run_batch, unpack
 
 Finished = list[tuple[range, Batch | None]]
 
