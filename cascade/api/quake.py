@@ -8,8 +8,8 @@ from cascade.api.result import Out, Result, deliver
 from cascade.scenario.case import Files, Target, open_case
 from cascade.settings.quake import QuakeSource
 from cascade.settings.section import validated
-from cascade.studies.quake import quake_identity, quake_record
-from cascade.studies.quake_sequence import shocks_of
+from cascade.studies.quake.record import quake_identity, quake_record
+from cascade.studies.quake.sequence import shocks_of
 from cascade.studies.runner import check_count
 
 

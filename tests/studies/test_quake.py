@@ -14,7 +14,7 @@ from cascade import InputError
 from cascade.cli.app import app
 from cascade.engine.simulator import Simulator
 from cascade.scenario.case import open_case
-from cascade.studies.quake_sequence import shocks_of
+from cascade.studies.quake.sequence import shocks_of
 
 SCENARIO = Path(__file__).resolve().parents[2] / "scenarios/earthquake.toml"
 BETWEEN = {"magnitude": 7.5, "epicenter": (0, 11.3)}
@@ -136,7 +136,7 @@ def test_failed_samples_are_counted_and_never_read_as_no_loss():
 
 
 def test_a_study_whose_samples_all_fail_has_no_estimate(monkeypatch, tmp_path):
-    monkeypatch.setattr("cascade.studies.quake_samples.sample_row", lambda *_: 1 / 0)
+    monkeypatch.setattr("cascade.studies.quake.samples.sample_row", lambda *_: 1 / 0)
     result = study(star(), 3, recovery=True, out=tmp_path)
     assert (result.failed, result.summary["mean_lost_mw"]) == (3, None)
     assert "no estimate" in str(result)

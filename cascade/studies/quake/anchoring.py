@@ -11,8 +11,8 @@ import pandas as pd
 
 from cascade.engine.simulator import Simulator
 from cascade.grid.grid import Floats
-from cascade.studies.quake_samples import repairs_matter, unpacked, worst_phase
-from cascade.studies.quake_sequence import Shocks
+from cascade.studies.quake.samples import repairs_matter, unpacked, worst_phase
+from cascade.studies.quake.sequence import Shocks
 from cascade.studies.runner import MAX_CASES, Rows
 from cascade.studies.statistics import Mean
 

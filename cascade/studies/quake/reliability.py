@@ -16,8 +16,8 @@ from cascade.assess.connectivity import bus_connectivity, load_weights
 from cascade.assess.topology import Topology
 from cascade.grid.grid import Bools, Floats
 from cascade.scenario.case import Case
-from cascade.studies.quake_samples import packed, shares, unpacked
-from cascade.studies.quake_sequence import Shocks
+from cascade.studies.quake.samples import packed, shares, unpacked
+from cascade.studies.quake.sequence import Shocks
 from cascade.studies.runner import Rows
 from cascade.studies.statistics import Mean
 

@@ -17,7 +17,7 @@ from cascade.flow.state import DIRECT, LOSS_CAUSES
 from cascade.grid.grid import Floats, Grid
 from cascade.hazard import Damage
 from cascade.store import LazyTable
-from cascade.studies.quake_sequence import Outcome, Shocks
+from cascade.studies.quake.sequence import Outcome, Shocks
 from cascade.studies.runner import Rows
 from cascade.studies.statistics import Estimate, Mean, Survival, wilson
 

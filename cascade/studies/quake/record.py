@@ -19,11 +19,11 @@ from cascade.grid.grid import Floats, Grid
 from cascade.hazard import STATES, Damage
 from cascade.scenario.case import Case
 from cascade.store import Record
-from cascade.studies import quake_samples as samples
 from cascade.studies.layout import grid_tables
-from cascade.studies.quake_anchoring import Pair, anchored_row, anchoring
-from cascade.studies.quake_reliability import BATCH, before_and_after, reliability_row
-from cascade.studies.quake_sequence import Outcome, Shocks
+from cascade.studies.quake import samples
+from cascade.studies.quake.anchoring import Pair, anchored_row, anchoring
+from cascade.studies.quake.reliability import BATCH, before_and_after, reliability_row
+from cascade.studies.quake.sequence import Outcome, Shocks
 from cascade.studies.runner import Rows, Runner
 from cascade.studies.single import describe
 

@@ -1,0 +1,1 @@
+"""Earthquake risk: many sampled cascades, and what they say of anchoring and reliability."""
