@@ -10,8 +10,8 @@ from cascade.errors import InputError
 from cascade.scenario.case import Files, Target, open_case
 from cascade.settings.facts import DeviceSettings
 from cascade.settings.section import validated
-from cascade.studies.facts_lines import lines_record
-from cascade.studies.facts_placement import placement_record
+from cascade.studies.facts.lines import lines_record
+from cascade.studies.facts.placement import placement_record
 from cascade.studies.outages import Kinds, whole
 from cascade.studies.outages_listed import CaseList
 

@@ -16,7 +16,7 @@ from cascade.flow.state import LOSS_CAUSES
 from cascade.grid.grid import Grid
 from cascade.scenario.case import Case
 from cascade.store import Record
-from cascade.studies.facts_comparison import with_facts
+from cascade.studies.facts.comparison import with_facts
 from cascade.studies.layout import grid_tables
 
 

@@ -14,7 +14,7 @@ from cascade.events.facts import Installation, install
 from cascade.grid.grid import Floats
 from cascade.store import Record
 from cascade.studies.bench import Study, failed_warnings
-from cascade.studies.facts_overloads import (
+from cascade.studies.facts.overloads import (
     CASE_1,
     CASE_2,
     NO_OUTAGE,
