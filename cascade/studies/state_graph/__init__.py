@@ -27,8 +27,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from cascade.errors import InputError
-from cascade.studies import state_graph_kernels as kernels
-from cascade.studies.state_graph_kernels import Ints
+from cascade.studies.state_graph import kernels
+from cascade.studies.state_graph.kernels import Ints
 from cascade.studies.statistics import Estimate, jackknife
 
 if TYPE_CHECKING:
