@@ -13,7 +13,7 @@ from cascade.settings.section import validated
 from cascade.studies.facts.lines import lines_record
 from cascade.studies.facts.placement import placement_record
 from cascade.studies.outages import Kinds, whole
-from cascade.studies.outages_listed import CaseList
+from cascade.studies.outages.case_list import CaseList
 
 __all__ = ["line_reliability", "place_facts"]
 

@@ -17,7 +17,7 @@ from cascade.studies.attack import attack_record, plan_search
 from cascade.studies.bench import Study, open_study
 from cascade.studies.harden import Hardening, harden_record
 from cascade.studies.outages import Kinds, Outages, every_outage, kinds_of
-from cascade.studies.outages_listed import CaseList, listed_outages
+from cascade.studies.outages.case_list import CaseList, listed_outages
 from cascade.studies.screen import screen_record
 from cascade.studies.single import describe
 from cascade.studies.sweep import LevelGraph, Levels, level_index, plan_sweep, sweep_record

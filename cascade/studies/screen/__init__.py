@@ -5,7 +5,7 @@ screening.expected_mw.value, screening.failed, screening.initiating, screening.s
 """
 
 from cascade.studies.outages import every_outage
-from cascade.studies.outages_listed import listed_outages
+from cascade.studies.outages.case_list import listed_outages
 from cascade.studies.screen.record import screen_record
 from cascade.studies.screen.screening import Screening, screen_case, screen_on
 
