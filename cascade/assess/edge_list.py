@@ -13,8 +13,8 @@ from cascade.errors import InputError, suggestion
 from cascade.grid.grid import Floats, Ints
 from cascade.grid.ids import Element, numbered
 from cascade.grid.side_tables import ASSUMED_REPAIR_H
-from cascade.grid.side_tables_columns import KEYS, VALUES
-from cascade.grid.side_tables_values import HOURS_PER_YEAR, first_given, row_values
+from cascade.grid.side_tables.columns import KEYS, VALUES
+from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given, row_values
 from cascade.readers.tables import Table, read_table
 from cascade.settings.assessment import ReliabilitySettings
 

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components
 
 from cascade.engine.phases import Snapshot
 from cascade.grid.grid import Bools, Branches, Buses, Floats, Grid, Ints, Units
-from cascade.grid.side_tables_values import HOURS_PER_YEAR, first_given
+from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given
 from cascade.settings.assessment import ReliabilitySettings
 
 _NO_FLOW_MW = 1e-4  # above the power flow's tolerance, so that both solvers give the same arcs

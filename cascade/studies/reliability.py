@@ -15,7 +15,7 @@ from cascade.assess.flow import Delivery, assess_flow, delivery_of
 from cascade.assess.graphs import refusals
 from cascade.assess.levels import assess_levels
 from cascade.errors import InputError
-from cascade.grid.side_tables_columns import KEYS
+from cascade.grid.side_tables.columns import KEYS
 from cascade.readers.tables import read_table
 from cascade.store import Record
 from cascade.studies.subject import Subject

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from cascade.errors import InputError
 from cascade.grid.grid import Grid
 from cascade.grid.ids import Directory, Element, Kind, listed
-from cascade.grid.side_tables_columns import KEYS
+from cascade.grid.side_tables.columns import KEYS
 from cascade.readers.tables import Table
 
 _KINDS: dict[str, Kind] = {"gen": "gen", "generator": "gen", "unit": "gen", "load": "load", "bus": "bus"}

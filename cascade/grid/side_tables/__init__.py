@@ -12,9 +12,9 @@ import numpy as np
 from cascade.errors import InputError
 from cascade.grid.grid import Floats, Grid
 from cascade.grid.ids import Element, Kind, listed
-from cascade.grid.side_tables_columns import COLUMNS, VALUES
-from cascade.grid.side_tables_rows import Matches, has_key, match_rows
-from cascade.grid.side_tables_values import HOURS_PER_YEAR, first_given, row_values
+from cascade.grid.side_tables.columns import COLUMNS, VALUES
+from cascade.grid.side_tables.rows import Matches, has_key, match_rows
+from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given, row_values
 from cascade.readers.tables import Table, read_tables
 from cascade.readers.tables_numbers import is_blank
 
