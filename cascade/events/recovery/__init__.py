@@ -10,7 +10,7 @@ from cascade.engine.phases import Phase
 from cascade.engine.protection import Process
 from cascade.engine.relays import throughput_mva
 from cascade.engine.simulation import Simulation
-from cascade.events.recovery_switching import SWITCHING, Equipment, Switching
+from cascade.events.recovery.switching import SWITCHING, Equipment, Switching
 from cascade.grid.grid import Floats
 from cascade.grid.ids import Element, listed
 from cascade.hazard import Damage, Hazard

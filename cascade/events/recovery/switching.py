@@ -14,7 +14,7 @@ from cascade.engine.islands import synchronise
 from cascade.engine.relays import HIGH_VOLTAGE, OVERLOAD, SHED, arm, new_relays
 from cascade.engine.simulation import Simulation
 from cascade.engine.simulator import hold_reserve
-from cascade.events.recovery_dispatch import dispatch
+from cascade.events.recovery.dispatch import dispatch
 from cascade.flow.state import BUS_TRIP, DARK, DIRECT, UNDER_FREQUENCY, UNDER_VOLTAGE, Records
 from cascade.grid.grid import Bools, Floats, Ints
 
