@@ -5,8 +5,7 @@ import openpyxl
 import pytest
 
 from cascade.errors import InputError
-from cascade.readers import tables_sheets
-from cascade.readers.tables import read_table, read_tables
+from cascade.readers.tables import read_table, read_tables, sheets
 
 COLUMNS = {"bus": ["bus id"], "site": ["name"], "length_km": ["km"]}
 PLAIN = "bus,site,length_km\n1,Orléans,12.5\n2,Évry,1250\n"
@@ -135,7 +134,7 @@ def test_bad_tables_are_refused_with_the_line_and_the_cause(read, content, messa
 
 @pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
 def test_a_table_past_a_limit_is_refused(read, monkeypatch, limit):
-    monkeypatch.setattr(tables_sheets, limit, 8)
+    monkeypatch.setattr(sheets, limit, 8)
     with pytest.raises(InputError, match="past the limit"):
         read(PLAIN)
 

@@ -16,7 +16,7 @@ from cascade.grid.side_tables.columns import COLUMNS, VALUES
 from cascade.grid.side_tables.rows import Matches, has_key, match_rows
 from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given, row_values
 from cascade.readers.tables import Table, read_tables
-from cascade.readers.tables_numbers import is_blank
+from cascade.readers.tables.numbers import is_blank
 
 __all__ = ["apply_table"]
 

@@ -8,7 +8,7 @@ from cascade.errors import InputError
 from cascade.grid.grid import Grid
 from cascade.grid.ids import Directory, Ids, as_ids, listed
 from cascade.readers.tables import read_table
-from cascade.readers.tables_sheets import is_workbook
+from cascade.readers.tables.sheets import is_workbook
 from cascade.readers.text import read_text
 from cascade.scenario.case import Case
 from cascade.studies.outages import Outages, candidates, with_outage_data

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from cascade.errors import InputError
-from cascade.readers.tables_numbers import Cell
+from cascade.readers.tables.numbers import Cell
 from cascade.readers.text import read_bytes
 
 MAX_BYTES = 100_000_000

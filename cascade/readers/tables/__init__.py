@@ -14,8 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.errors import InputError
-from cascade.readers.tables_numbers import Cell, is_blank, marks_shown, readings
-from cascade.readers.tables_sheets import Row, csv_rows, encoding_notes, is_workbook, workbook_rows
+from cascade.readers.tables.numbers import Cell, is_blank, marks_shown, readings
+from cascade.readers.tables.sheets import Row, csv_rows, encoding_notes, is_workbook, workbook_rows
 from cascade.readers.text import read_text
 
 __all__ = ["Table", "read_table", "read_tables"]
