@@ -9,7 +9,7 @@ from cascade.errors import InputError
 from cascade.grid.build import build_grid
 from cascade.grid.side_tables import apply_table
 from cascade.readers import read
-from cascade.readers.matpower_net import Case, case_to_net
+from cascade.readers.matpower.net import Case, case_to_net
 
 NAN = float("nan")
 

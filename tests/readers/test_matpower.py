@@ -9,7 +9,7 @@ from readers.grid_samples import CASE_M, mutants, solve
 from cascade.errors import InputError
 from cascade.readers import as_given, plain, read
 from cascade.readers.matlab import read_script
-from cascade.readers.matpower_net import Case, case_to_net
+from cascade.readers.matpower.net import Case, case_to_net
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -10,7 +10,7 @@ from pandapower.pypower.idx_brch import BR_B, BR_R, BR_X, SHIFT, TAP
 
 from cascade.errors import InputError
 from cascade.readers.flatten.buses import add_internal_buses
-from cascade.readers.matpower_branches import short_circuit_voltages
+from cascade.readers.matpower.branches import short_circuit_voltages
 from cascade.readers.nets import add_rows, empty_net, flags, numbers, texts
 from cascade.readers.reading import Net
 

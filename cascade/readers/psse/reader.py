@@ -6,7 +6,7 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.readers.case import Case
-from cascade.readers.matpower_net import case_to_net
+from cascade.readers.matpower.net import case_to_net
 from cascade.readers.psse import converters, equipment, transformers
 from cascade.readers.psse.draft import Branch, Bus, DcLink, Draft, Unit
 from cascade.readers.psse.sections import RawFile, parse

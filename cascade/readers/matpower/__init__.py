@@ -11,7 +11,7 @@ from cascade.readers import case as c
 from cascade.readers.case import Case
 from cascade.readers.matlab import read_script, read_variables
 from cascade.readers.matlab.values import Value
-from cascade.readers.matpower_net import case_to_net
+from cascade.readers.matpower.net import case_to_net
 from cascade.readers.reading import Reading, listed
 from cascade.readers.text import read_bytes, read_text
 
