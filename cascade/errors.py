@@ -20,3 +20,10 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
     """A sentence naming the valid word nearest to `word`, with a leading space; empty without any."""
     nearest = get_close_matches(word, list(valid), n=1, cutoff=0)
     return f" The nearest valid one is '{nearest[0]}'." if nearest else ""
+
+
+def listed(items: Iterable[object], *, most: int = 8) -> str:
+    """The first few items for a message, and how many more there are."""
+    words = [str(item) for item in items]
+    more = f" and {len(words) - most} more" if len(words) > most else ""
+    return ", ".join(words[:most]) + more

@@ -14,9 +14,9 @@ from cascade.engine.islands import synchronise
 from cascade.engine.phases import Phase, Trip, account
 from cascade.engine.protection import Process, expose_neighbours
 from cascade.engine.settle import Network
-from cascade.errors import InputError, SimulationError
+from cascade.errors import InputError, SimulationError, listed
 from cascade.flow.state import DIRECT, State
-from cascade.grid.ids import Directory, Element, Ids, as_ids, listed
+from cascade.grid.ids import Directory, Element, Ids, as_ids
 from cascade.settings import Settings
 
 Event = Callable[["Simulation"], Any]

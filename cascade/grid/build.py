@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Branches, Buses, Complexes, Grid, Ints, Loads
-from cascade.grid.ids import listed, numbered
+from cascade.grid.ids import numbered
 from cascade.grid.network import BRANCH_TABLES, PerUnit, number_nodes, per_unit
 from cascade.grid.units import build_units, injection_ids, unit_rows
 from cascade.readers import Reading, plain

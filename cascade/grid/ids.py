@@ -8,14 +8,13 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cascade.errors import InputError, suggestion
+from cascade.errors import InputError, listed, suggestion
 from cascade.grid.grid import Grid
 
 Kind = Literal["bus", "branch", "gen", "load"]
 Ids = str | Iterable[str]
 
 _SYNONYMS = {"line": "branch", "trafo": "branch"}
-_LISTED = 8
 
 
 class Element(NamedTuple):
@@ -37,12 +36,6 @@ def numbered(stems: Sequence[str], groups: Iterable[object] | None = None) -> tu
 def as_ids(targets: Ids) -> tuple[str, ...]:
     """One id or several, as a tuple."""
     return tuple(targets) if isinstance(targets, Iterable) and not isinstance(targets, str) else (targets,)
-
-
-def listed(ids: Sequence[str]) -> str:
-    """The first few ids, and how many follow, for a message."""
-    rest = f" and {len(ids) - _LISTED} more" if len(ids) > _LISTED else ""
-    return ", ".join(ids[:_LISTED]) + rest
 
 
 def named(ids: Sequence[str], which: ArrayLike) -> str:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cascade.errors import listed
 from cascade.grid.grid import Floats, Units
-from cascade.grid.ids import listed, numbered
+from cascade.grid.ids import numbered
 
 UNLIMITED_MW = 1e6  # the size of an external grid without limits: it takes nearly all of an imbalance
 

@@ -7,11 +7,11 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.grid.grid import Bools, Floats, Grid, Ints
-from cascade.grid.ids import Directory
+from cascade.grid.ids import Directory, named
 from cascade.grid.units import UNLIMITED_MW
 from cascade.hazard import hazus
 from cascade.hazard.fragility import curves
-from cascade.hazard.notes import Notes, named
+from cascade.hazard.notes import Notes
 from cascade.hazard.sites import Sites
 from cascade.settings.quake import QuakeSettings
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.grid.grid import Floats, Grid
+from cascade.grid.ids import named
 from cascade.hazard.geometry import distance_km, on_earth
-from cascade.hazard.notes import Notes, named
+from cascade.hazard.notes import Notes
 from cascade.settings.quake import QuakeSettings
 
 _LONG_BRANCH_KM = 200.0  # from here on, a swap that makes a branch far shorter is reported

@@ -7,9 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Floats
-from cascade.grid.ids import listed
 from cascade.hazard import hazus
 from cascade.hazard.notes import Notes
 from cascade.readers.tables import Table, read_table

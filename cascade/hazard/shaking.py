@@ -6,12 +6,12 @@ import numpy as np
 
 from cascade.errors import InputError
 from cascade.grid.grid import Bools, Floats, Grid
-from cascade.grid.ids import Directory
+from cascade.grid.ids import Directory, named
 from cascade.hazard import attenuation as laws
 from cascade.hazard.attenuation import Motion
 from cascade.hazard.correlation import Field, build_field
 from cascade.hazard.geometry import distance_to_trace_km, on_earth
-from cascade.hazard.notes import Notes, named
+from cascade.hazard.notes import Notes
 from cascade.hazard.sites import Sites
 from cascade.readers.shakemap import ShakeMap, read_shakemap
 from cascade.settings.quake import Place, QuakeSettings, QuakeSource

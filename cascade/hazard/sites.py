@@ -7,12 +7,12 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Bools, Floats, Grid, Ints
-from cascade.grid.ids import listed
+from cascade.grid.ids import named
 from cascade.hazard.coordinates import bus_coordinates
 from cascade.hazard.geometry import distance_km
-from cascade.hazard.notes import Notes, named
+from cascade.hazard.notes import Notes
 from cascade.settings.quake import QuakeSettings
 
 Pair = tuple[int, int]  # two buses

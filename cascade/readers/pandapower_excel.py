@@ -11,9 +11,9 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.nets import empty_net, quiet
-from cascade.readers.reading import Reading, listed
+from cascade.readers.reading import Reading
 from cascade.readers.stored_net import assemble, check_classes, typed
 from cascade.readers.text import read_bytes
 from cascade.readers.tidy import ELEMENT_TABLES, LOOKUP_TABLES

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.flatten import branches, injections, references
 from cascade.readers.flatten.buses import describe_buses
 from cascade.readers.flatten.transformers import flatten_transformers
@@ -23,7 +23,7 @@ from cascade.readers.nets import (
     quiet,
 )
 from cascade.readers.powerflow import MODEL_OPTIONS, solved
-from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
+from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading
 from cascade.readers.tidy import ELEMENT_TABLES, bus_columns, tidy
 
 PLAIN_TABLES = ("bus", "line", "trafo", "impedance", "shunt", "load", "sgen", "gen", "switch", "svc", "ssc")

@@ -1,6 +1,5 @@
 """What every grid reader returns."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -19,10 +18,3 @@ class Reading:
     net: Net
     name: str
     notes: tuple[str, ...] = ()
-
-
-def listed(items: Iterable[object], *, most: int = 8) -> str:
-    """The first few items for a message, and how many more there are."""
-    words = [str(item) for item in items]
-    more = f" and {len(words) - most} more" if len(words) > most else ""
-    return ", ".join(words[:most]) + more

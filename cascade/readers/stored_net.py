@@ -8,9 +8,9 @@ from typing import Any
 import pandas as pd
 from pandapower.convert_format import convert_format
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.nets import controller_notes, empty_net, flags, quiet
-from cascade.readers.reading import Net, Reading, listed
+from cascade.readers.reading import Net, Reading
 from cascade.readers.tidy import ELEMENT_TABLES, tidy
 
 NOTES_KEY = "gridcascade_notes"

@@ -4,10 +4,10 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
-from cascade.errors import InputError, suggestion
+from cascade.errors import InputError, listed, suggestion
 from cascade.events.facts.devices import Device
 from cascade.grid.grid import Grid
-from cascade.grid.ids import Directory, listed, numbered
+from cascade.grid.ids import Directory, numbered
 from cascade.settings.facts import DeviceSettings, FactsSettings, LinkSettings
 
 CENTRE = "centre"

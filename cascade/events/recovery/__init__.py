@@ -10,9 +10,10 @@ from cascade.engine.phases import Phase
 from cascade.engine.protection import Process
 from cascade.engine.relays import throughput_mva
 from cascade.engine.simulation import Simulation
+from cascade.errors import listed
 from cascade.events.recovery.switching import SWITCHING, Equipment, Switching
 from cascade.grid.grid import Floats
-from cascade.grid.ids import Element, listed
+from cascade.grid.ids import Element
 from cascade.hazard import Damage, Hazard
 from cascade.settings.quake import RecoverySettings
 

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Floats, Grid
-from cascade.grid.ids import Element, Kind, listed
+from cascade.grid.ids import Element, Kind
 from cascade.grid.side_tables.columns import COLUMNS, VALUES
 from cascade.grid.side_tables.rows import Matches, has_key, match_rows
 from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given, row_values

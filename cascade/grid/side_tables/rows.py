@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Grid
-from cascade.grid.ids import Directory, Element, Kind, listed
+from cascade.grid.ids import Directory, Element, Kind
 from cascade.grid.side_tables.columns import KEYS
 from cascade.readers.tables import Table
 

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.flatten.buses import add_internal_buses
 from cascade.readers.nets import BRANCH_ENDS, add_rows, flags, numbers, texts
-from cascade.readers.reading import Net, listed
+from cascade.readers.reading import Net
 
 _SWITCH_KIND = {"line": "l", "trafo": "t"}
 

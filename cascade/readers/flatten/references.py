@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.flatten.injections import LIMITS, identity
 from cascade.readers.nets import add_rows, islands, numbers
-from cascade.readers.reading import Net, listed
+from cascade.readers.reading import Net
 
 
 def check_sources(net: Net) -> None:

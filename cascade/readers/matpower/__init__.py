@@ -6,13 +6,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers import case as c
 from cascade.readers.case import Case
 from cascade.readers.matlab import read_script, read_variables
 from cascade.readers.matlab.values import Value
 from cascade.readers.matpower.net import case_to_net
-from cascade.readers.reading import Reading, listed
+from cascade.readers.reading import Reading
 from cascade.readers.text import read_bytes, read_text
 
 _TABLES = ("bus", "gen", "branch", "dcline")

@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers import case as c
 from cascade.readers.case import Case, check_case
 from cascade.readers.matpower.branches import add_branches
 from cascade.readers.nets import add_rows, distinct, empty_net, finite, islands, one_line, quiet
-from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading, listed
+from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading
 
 __all__ = ["Case", "case_to_net"]
 

@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.readers.case import Case
 from cascade.readers.matpower.net import case_to_net
 from cascade.readers.psse import converters, equipment, transformers
 from cascade.readers.psse.draft import Branch, Bus, DcLink, Draft, Unit
 from cascade.readers.psse.sections import RawFile, parse
-from cascade.readers.reading import Net, Reading, listed
+from cascade.readers.reading import Net, Reading
 from cascade.readers.text import MAX_BUSES, read_text
 
 _STEPS = (

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from cascade.errors import InputError
+from cascade.errors import InputError, listed
 from cascade.grid.grid import Grid
-from cascade.grid.ids import Directory, Ids, as_ids, listed
+from cascade.grid.ids import Directory, Ids, as_ids
 from cascade.readers.tables import read_table
 from cascade.readers.tables.sheets import is_workbook
 from cascade.readers.text import read_text
