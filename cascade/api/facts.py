@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+from cascade.api.common import chosen_outages, deliver_study, flags_of
 from cascade.api.result import Out, Result
-from cascade.api.studies import _deliver, _flags, _outages
 from cascade.errors import InputError
 from cascade.scenario.case import Files, Target, open_case
 from cascade.settings.facts import DeviceSettings
@@ -14,8 +14,6 @@ from cascade.studies.facts.lines import lines_record
 from cascade.studies.facts.placement import placement_record
 from cascade.studies.outages import Kinds, whole
 from cascade.studies.outages.case_list import CaseList
-
-__all__ = ["line_reliability", "place_facts"]
 
 _ANGLE_DEG = (-20.0, 20.0)
 
@@ -38,12 +36,14 @@ def line_reliability(
     Simulates every single branch outage: without FACTS and, if the target has devices, with its devices and
     links failing. In case 1 a device that is cut off is bypassed; in case 2 it works on alone.
     """
-    case = open_case(target, tables=tables, settings=settings, flags=_flags(load, protection, solver, seed))
+    case = open_case(target, tables=tables, settings=settings, flags=flags_of(load, protection, solver, seed))
     notes = ["The scenario's events were left out: each cascade starts from the intact grid."] if case.events else []
     if case.settings.protection.hidden_failure > 0:
         notes.append("Hidden failures were left out: the equations count overloads alone.")
         case = case.with_settings({"protection.hidden_failure": 0.0})
-    return _deliver("lines", replace(case, events=()), {}, out, workers, scheduler, lambda on: lines_record(on, notes))
+    return deliver_study(
+        "lines", replace(case, events=()), {}, out, workers, scheduler, lambda on: lines_record(on, notes)
+    )
 
 
 def place_facts(
@@ -77,11 +77,11 @@ def place_facts(
     ranges = {"angle_deg": _ANGLE_DEG if angle_deg is None and reactance is None else angle_deg, "reactance": reactance}
     checked = validated(DeviceSettings, {"branch": "", **ranges}, "The new devices")
     device = checked.model_dump(mode="json", exclude_none=True, exclude={"branch"})
-    case = open_case(target, tables=tables, settings=settings, flags=_flags(load, protection, solver, seed))
+    case = open_case(target, tables=tables, settings=settings, flags=flags_of(load, protection, solver, seed))
     if not case.settings.facts.enabled:
         raise InputError("With facts.enabled=false no device acts, so there is nothing to place.")
-    outages, chosen = _outages(case, order, samples, elements, cases)
+    outages, chosen = chosen_outages(case, order, samples, elements, cases)
     chosen |= {"devices": count, "device": device, "candidates": tried}
-    return _deliver(
+    return deliver_study(
         "place", case, chosen, out, workers, scheduler, lambda on: placement_record(on, outages, count, device, tried)
     )

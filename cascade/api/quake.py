@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from cascade.api.common import flags_of, paths_of
 from cascade.api.result import Out, Result, deliver
 from cascade.scenario.case import Files, Target, open_case
 from cascade.settings.quake import QuakeSource
@@ -45,13 +46,10 @@ def quake(
     flags = {
         "quake.samples": samples,
         "quake.recovery.enabled": recovery,
-        "load": load,
-        "protection.mode": protection,
-        "solver": solver,
-        "seed": seed,
+        **flags_of(load, protection, solver, seed),
         "reliability.enabled": reliability,
     }
-    side_tables = [*([tables] if isinstance(tables, str | Path) else tables), *([coordinates] if coordinates else [])]
+    side_tables = [*paths_of(tables), *([coordinates] if coordinates else [])]
     case = open_case(target, tables=side_tables, settings=settings, flags=flags)
     check_count(case.settings.quake.samples, advice="Ask for fewer samples.")
     shocks = shocks_of(case, changes)

@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from cascade.api.common import flags_of
 from cascade.api.result import Out, Result, deliver
 from cascade.assess.edge_list import is_edge_list
 from cascade.errors import InputError, suggestion
@@ -66,7 +67,7 @@ def reliability(
         islands=partition,
     )
     chosen = {"branch": branch_reliability, "bus": bus_reliability, "method": method, "directed": directed}
-    flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
+    flags = flags_of(load, protection, solver, seed)
     subject = _subject(target, trip, attack, phase, tables, settings, flags, chosen)
     record = reliability_record(subject, question)  # before the folder is made, so a wrong id leaves none
     arguments = {key: _digest(value) if isinstance(value, Path) else value for key, value in asdict(question).items()}
@@ -99,7 +100,7 @@ def rank(
     `expected_distance` adds each bus's expected electrical distance. The rest is as in `reliability`.
     """
     chosen = {"branch": branch_reliability, "bus": bus_reliability}
-    flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
+    flags = flags_of(load, protection, solver, seed)
     subject = _subject(target, trip, attack, phase, tables, settings, flags, chosen)
     record = rank_record(subject, as_ids(source), connections, expected_distance)
     arguments = {"sources": as_ids(source), "connections": connections, "expected_distance": expected_distance}

@@ -1,31 +1,26 @@
 """Studies of many cascades."""
 
-import hashlib
 import json
 import shlex
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from cascade.api.result import Out, Result, deliver
+from cascade.api.common import chosen_outages, deliver_study, flags_of, paths_of
+from cascade.api.result import Out, Result
 from cascade.errors import InputError
 from cascade.scenario.case import Case, Files, Target, open_case
-from cascade.store import Record
 from cascade.studies.attack import attack_record, plan_search
-from cascade.studies.bench import Study, open_study
 from cascade.studies.harden import Hardening, harden_record
-from cascade.studies.outages import Kinds, Outages, every_outage, kinds_of
-from cascade.studies.outages.case_list import CaseList, listed_outages
+from cascade.studies.outages import Kinds, kinds_of
+from cascade.studies.outages.case_list import CaseList
 from cascade.studies.screen import screen_record
-from cascade.studies.single import describe
 from cascade.studies.sweep import LevelGraph, Levels, level_index, plan_sweep, sweep_record
 
 if TYPE_CHECKING:
     import networkx as nx
-
-__all__ = ["attack", "harden", "screen", "sweep"]
 
 
 class Sweep(Result):
@@ -61,11 +56,11 @@ def screen(
     `elements` is "branch" (the default), "bus", "substation", "gen", or several of them. `samples` takes that
     many outages at random. `cases` is your own list instead: a file, or lists of ids.
     """
-    tables = _paths(tables)
-    case = open_case(target, tables=tables, settings=settings, flags=_flags(load, protection, solver, seed))
-    outages, chosen = _outages(case, order, samples, elements, cases)
+    tables = paths_of(tables)
+    case = open_case(target, tables=tables, settings=settings, flags=flags_of(load, protection, solver, seed))
+    outages, chosen = chosen_outages(case, order, samples, elements, cases)
     replay = _replay(target, tables, case)
-    return _deliver("screen", case, chosen, out, workers, scheduler, lambda on: screen_record(on, outages, replay))
+    return deliver_study("screen", case, chosen, out, workers, scheduler, lambda on: screen_record(on, outages, replay))
 
 
 def sweep(
@@ -98,14 +93,16 @@ def sweep(
     """
     if axis == "load" and load is not None:
         raise InputError("On the load axis the levels are the load: leave out load.")
-    tables, flags = _paths(tables), _flags(load, protection, solver, seed)
+    tables, flags = paths_of(tables), flags_of(load, protection, solver, seed)
     case = open_case(target, tables=tables, settings=settings, defaults={"protection.mode": "stepwise"}, flags=flags)
     chosen: dict[str, Any] = {"axis": axis, "elements": kinds_of(elements), "order": order, "samples": samples}
     chosen |= {"every_state": every_state, "blackout": blackout}
     plan, replay = plan_sweep(case, levels=levels, **chosen), _replay(target, tables, case)
     stored = [level_index(plan.levels, level) for level in (graphs if isinstance(graphs, Iterable) else [graphs])]
     chosen["levels"] = plan.levels
-    result = _deliver("sweep", case, chosen, out, workers, scheduler, lambda on: sweep_record(on, plan, stored, replay))
+    result = deliver_study(
+        "sweep", case, chosen, out, workers, scheduler, lambda on: sweep_record(on, plan, stored, replay)
+    )
     return Sweep(result._record, result.folder)
 
 
@@ -129,11 +126,11 @@ def attack(
 
     Every set is tried if there are at most `max_cases`; otherwise a beam search tries that many.
     """
-    tables, kinds = _paths(tables), kinds_of(elements)
-    case = open_case(target, tables=tables, settings=settings, flags=_flags(load, protection, solver, seed))
+    tables, kinds = paths_of(tables), kinds_of(elements)
+    case = open_case(target, tables=tables, settings=settings, flags=flags_of(load, protection, solver, seed))
     search, replay = plan_search(case.grid, kinds, budget, max_cases), _replay(target, tables, case)
     chosen = {"budget": budget, "elements": kinds, "max_cases": max_cases}
-    return _deliver("attack", case, chosen, out, workers, scheduler, lambda on: attack_record(on, search, replay))
+    return deliver_study("attack", case, chosen, out, workers, scheduler, lambda on: attack_record(on, search, replay))
 
 
 def harden(
@@ -161,61 +158,18 @@ def harden(
     Each round tries `candidates` critical lines. `order`, `samples`, `elements` and `cases` are those of `screen`.
     The table `ratings` is a side table of the upgrades.
     """
-    hardening, given, flags = (
-        Hardening(budget, factor, candidates),
-        _paths(tables),
-        _flags(load, protection, solver, seed),
-    )
+    hardening = Hardening(budget, factor, candidates)
+    given, flags = paths_of(tables), flags_of(load, protection, solver, seed)
 
     def opened(*more: Path) -> Case:
         return open_case(target, tables=[*given, *more], settings=settings, flags=flags)
 
     case = opened()
-    outages, chosen = _outages(case, order, samples, elements, cases)
+    outages, chosen = chosen_outages(case, order, samples, elements, cases)
     chosen |= {"budget": budget, "factor": factor, "candidates": candidates}
-    return _deliver(
+    return deliver_study(
         "harden", case, chosen, out, workers, scheduler, lambda on: harden_record(on, outages, hardening, opened)
     )
-
-
-def _paths(tables: Files) -> list[str | Path]:
-    return [tables] if isinstance(tables, str | Path) else list(tables)
-
-
-def _flags(load: float | None, protection: str | None, solver: str | None, seed: int | None) -> dict[str, Any]:
-    return {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
-
-
-def _outages(
-    case: Case, order: int | None, samples: int | None, elements: Kinds | None, cases: CaseList | None
-) -> tuple[Outages, dict[str, Any]]:
-    """The outages, and what identifies them."""
-    if cases is None:
-        order, kinds = 1 if order is None else order, kinds_of("branch" if elements is None else elements)
-        outages = every_outage(case, elements=kinds, order=order, samples=samples)
-        return outages, {"order": order, "samples": samples, "elements": kinds}
-    if (order, samples, elements) != (None, None, None):
-        raise InputError("A list of cases is run as it stands: leave out order, samples and elements.")
-    outages = listed_outages(case, cases)
-    return outages, {"cases": hashlib.sha256(repr((outages.ids, outages.sets, outages.given)).encode()).hexdigest()}
-
-
-def _deliver(
-    kind: str,
-    case: Case,
-    arguments: Mapping[str, Any],
-    out: Out,
-    workers: int | None,
-    scheduler: str | None,
-    compute: Callable[[Study], Record],
-) -> Result:
-    identity = case.identity(kind, events=[describe(event) for event in case.events], **arguments)
-
-    def in_folder(folder: Path | None) -> Record:
-        with open_study(case, folder=folder, identity=identity, workers=workers, scheduler=scheduler) as study:
-            return compute(study)
-
-    return deliver(case.title, identity, out, in_folder)
 
 
 def _replay(target: Target, tables: list[str | Path], case: Case) -> str:

@@ -11,7 +11,7 @@ from cascade.studies.runner import Runner
 
 distributed = pytest.importorskip("distributed", reason="needs the extra 'cluster'")
 
-from cascade.studies.runner import cluster  # noqa: E402
+from cascade.studies.runner import cluster as cluster_pool  # noqa: E402
 
 
 def local_cluster(**options):
@@ -75,7 +75,7 @@ def test_a_lost_scheduler_stops_the_study_and_it_resumes_locally(tmp_path):
 
 def test_a_worker_with_other_versions_is_refused(monkeypatch):
     seen = iter([{"numpy": "1"}])
-    monkeypatch.setattr(cluster, "versions", lambda: next(seen, {"numpy": "2"}))
+    monkeypatch.setattr(cluster_pool, "versions", lambda: next(seen, {"numpy": "2"}))
     with (
         local_cluster(n_workers=1, processes=False) as cluster,
         Runner(lambda case: {}, scheduler=cluster.scheduler_address) as runner,
@@ -85,7 +85,7 @@ def test_a_worker_with_other_versions_is_refused(monkeypatch):
 
 
 def test_an_address_without_a_scheduler_is_refused(monkeypatch):
-    monkeypatch.setattr(cluster, "_CONNECT_S", 0.3)
+    monkeypatch.setattr(cluster_pool, "_CONNECT_S", 0.3)
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, and never listening
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"

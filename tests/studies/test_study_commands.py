@@ -2,6 +2,7 @@ import json
 import shlex
 
 import pytest
+import typer
 from study_grids import mesh
 from typer.testing import CliRunner
 
@@ -54,3 +55,11 @@ def test_the_printed_command_replays_the_worst_case(tmp_path, monkeypatch):
     run = json.loads(command(*shlex.split(replay), "--json", "--no-reliability"))
     worst = cascade.open_result("out").worst_cases.iloc[0]
     assert (run["lost_mw"], run["duration_s"]) == (worst["lost_mw"], worst["duration_s"])
+
+
+@pytest.mark.parametrize("name", ["info", "run", "reliability", "rank", *STUDIES, "quake", "lines", "place"])
+def test_a_script_can_pass_the_shared_flags_to_any_command_that_prepares_a_grid(name):
+    shared = {"--json", "--out", "--seed", "--workers", "--solver", "--protection", "--set", "--table"}
+    if name not in ("reliability", "rank"):
+        shared.add("--no-reliability")
+    assert shared <= {flag for option in typer.main.get_command(app).commands[name].params for flag in option.opts}

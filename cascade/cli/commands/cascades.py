@@ -22,6 +22,7 @@ from cascade.cli.app import (
     settings_of,
     show,
 )
+from cascade.cli.studies import NoModules, OneProcess
 from cascade.report.text import printable
 from cascade.scenario.starters import KINDS
 
@@ -38,6 +39,7 @@ def run(
     solver: Solver = None,
     seed: Seed = None,
     no_reliability: NoReliability = False,
+    workers: OneProcess = None,
     tables: Tables = None,
     assignments: Set = None,
     save_nets: Annotated[bool, typer.Option("--save-nets", help="Store each phase as a pandapower net.")] = False,
@@ -67,14 +69,19 @@ def run(
 @app.command()
 def info(
     target: Target,
+    protection: Protection = None,
     solver: Solver = None,
+    seed: Seed = None,
+    no_reliability: NoModules = False,
+    workers: OneProcess = None,
     tables: Tables = None,
     assignments: Set = None,
     out: Annotated[Path | None, typer.Option(metavar="FOLDER", help="Store the tables, with every id, here.")] = None,
     as_json: Json = False,
 ) -> None:
     """Show what was read, assumed and corrected."""
-    settings = settings_of(assignments) | ({"solver": solver} if solver else {})
+    flags = {"protection.mode": protection, "solver": solver, "seed": seed}
+    settings = settings_of(assignments) | {key: value for key, value in flags.items() if value is not None}
     show(lambda: cascade.info(target, tables=tables or (), settings=settings, out=out), as_json)
 
 

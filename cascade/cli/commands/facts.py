@@ -6,7 +6,7 @@ import typer
 
 import cascade
 from cascade.cli.app import Json, Load, Out, Protection, Scheduler, Seed, Set, Solver, Tables, Target, Workers, app
-from cascade.cli.commands.studies import Cases, Elements, NoReliability, Order, Samples, _study
+from cascade.cli.studies import Cases, Elements, NoModules, Order, Samples, show_study
 
 _Range = tuple[float, float] | None
 
@@ -20,14 +20,14 @@ def lines(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Derive each line's reliability under cascades, with and without the FACTS devices."""
-    _study(cascade.line_reliability, locals())
+    show_study(cascade.line_reliability, locals())
 
 
 @app.command()
@@ -51,11 +51,11 @@ def place(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Propose where FACTS devices go, with a screen's expected loss before and after."""
-    _study(cascade.place_facts, locals())
+    show_study(cascade.place_facts, locals())

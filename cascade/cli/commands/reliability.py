@@ -7,6 +7,7 @@ import typer
 
 import cascade
 from cascade.cli.app import Json, Load, Out, Protection, Seed, Set, Solver, Tables, app, settings_of, show
+from cascade.cli.studies import OneProcess
 from cascade.errors import InputError
 
 _STUDIES = "all-terminal, importance, cut-sets, islands, correlation, distribution or adequacy"
@@ -28,7 +29,6 @@ Phase = Annotated[
     int | None,
     typer.Option(metavar="K", help="The phase of the cascade; -1 is its end.", show_default="just after the events"),
 ]
-OneProcess = Annotated[int | None, typer.Option("--workers", min=1, hidden=True)]  # so that scripts can always pass it
 
 
 @app.command()

@@ -1,9 +1,6 @@
 """`screen`, `sweep`, `attack` and `harden`."""
 
-import sys
-from collections.abc import Callable
-from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,28 +18,8 @@ from cascade.cli.app import (
     Target,
     Workers,
     app,
-    settings_of,
-    show,
 )
-
-_KINDS = "branch, bus, substation or gen; several with commas."
-
-Order = Annotated[int | None, typer.Option(metavar="K", help="How many elements fail at once.", show_default="1")]
-Samples = Annotated[int | None, typer.Option(metavar="N", help="Take N outages at random.", show_default="all")]
-Elements = Annotated[str | None, typer.Option(metavar="KIND", help=f"What fails: {_KINDS}", show_default="branch")]
-Cases = Annotated[Path | None, typer.Option(metavar="FILE", help="Your own list of outages, one case a line.")]
-NoReliability = Annotated[bool, typer.Option("--no-reliability", help="No effect: a study does not run the modules.")]
-
-
-def _study(function: Callable[..., Any], given: dict[str, Any]) -> None:
-    """Calls a study with a command's parameters, which have the names of its own."""
-    options = {name: value for name, value in given.items() if value is not None and name != "no_reliability"}
-    as_json, settings = options.pop("as_json"), settings_of(options.pop("assignments", None))
-    try:
-        show(lambda: function(**{"out": True, "settings": settings} | options), as_json)
-    except KeyboardInterrupt:
-        print("Stopped. The same command resumes from the cases that were saved.", file=sys.stderr)
-        raise
+from cascade.cli.studies import ELEMENT_KINDS, Cases, Elements, NoModules, Order, Samples, show_study
 
 
 @app.command()
@@ -58,14 +35,14 @@ def screen(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Simulate every N-k outage, a sample or your own list, and rank them by loss."""
-    _study(cascade.screen, locals())
+    show_study(cascade.screen, locals())
 
 
 @app.command()
@@ -94,21 +71,21 @@ def sweep(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Raise the stress level by level, and look for the critical point of the state-transition graph."""
-    _study(cascade.sweep, locals())
+    show_study(cascade.sweep, locals())
 
 
 @app.command()
 def attack(
     target: Target,
     budget: Annotated[int, typer.Option(metavar="K", help="How many elements are attacked.")] = 1,
-    elements: Annotated[str, typer.Option(metavar="KIND", help=f"What is attacked: {_KINDS}")] = "bus",
+    elements: Annotated[str, typer.Option(metavar="KIND", help=f"What is attacked: {ELEMENT_KINDS}")] = "bus",
     max_cases: Annotated[int, typer.Option(metavar="N", help="With more sets than this, search N of them.")] = 20_000,
     load: Load = None,
     protection: Protection = None,
@@ -116,14 +93,14 @@ def attack(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Find the attack that costs the most load, and compare it with simple ones."""
-    _study(cascade.attack, locals())
+    show_study(cascade.attack, locals())
 
 
 @app.command()
@@ -142,11 +119,11 @@ def harden(
     seed: Seed = None,
     tables: Tables = None,
     assignments: Set = None,
-    no_reliability: NoReliability = False,
+    no_reliability: NoModules = False,
     workers: Workers = None,
     scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Choose the few rating upgrades that cut a screen's expected loss most."""
-    _study(cascade.harden, locals())
+    show_study(cascade.harden, locals())
