@@ -7,19 +7,18 @@ DC flow, and at least 100 MW. The ACTIVSg2000 rows need the public grids in ../s
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import numpy as np
 import pandapower
 import pandapower.networks
+from common import SHARED
 
 from cascade.readers import read
-from reliability.flows import flow, flow_distribution
-from reliability.imbedding import levels
+from reliability import flow, flow_distribution, levels
 
-ACTIVSG2000 = Path(__file__).resolve().parents[2] / "shared/grids/matpower/case_ACTIVSg2000.m"
+ACTIVSG2000 = SHARED / "grids/matpower/case_ACTIVSg2000.m"
 BRANCHES = {"line": ("from", "to"), "impedance": ("from", "to"), "trafo": ("hv", "lv")}
 ERROR = 0.05  # half the 95% interval, over the failure probability
 PLAIN_SAMPLES = 2_000_000

@@ -7,7 +7,51 @@ so that the command starts at once.
 """
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from cascade.api.facts import line_reliability, place_facts
+    from cascade.api.grids import convert, info
+    from cascade.api.quake import quake
+    from cascade.api.reliability import rank, reliability
+    from cascade.api.report import write_report
+    from cascade.api.result import Phase, Result, open_result
+    from cascade.api.run import run
+    from cascade.api.studies import attack, harden, screen, sweep
+    from cascade.engine.simulation import Simulation
+    from cascade.errors import CascadeError, InputError, SimulationError
+    from cascade.events.basic import Attack, LoadChange, Outage, at
+    from cascade.events.earthquake import Earthquake
+    from cascade.scenario.starters import new
+
+__all__ = [
+    "Attack",
+    "CascadeError",
+    "Earthquake",
+    "InputError",
+    "LoadChange",
+    "Outage",
+    "Phase",
+    "Result",
+    "Simulation",
+    "SimulationError",
+    "at",
+    "attack",
+    "convert",
+    "harden",
+    "info",
+    "line_reliability",
+    "new",
+    "open_result",
+    "place_facts",
+    "quake",
+    "rank",
+    "reliability",
+    "run",
+    "screen",
+    "sweep",
+    "write_report",
+]
 
 _HOMES = {
     "api.run": ["run"],
@@ -25,14 +69,13 @@ _HOMES = {
     "errors": ["CascadeError", "InputError", "SimulationError"],
 }
 
-__all__ = [name for names in _HOMES.values() for name in names]
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-
-def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"cascade.{module}"), name)
-    raise AttributeError(f"module 'cascade' has no attribute '{name}'")
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,79 +1,38 @@
-"""Network reliability on networkx graphs whose nodes and edges can fail."""
+"""Network reliability on networkx graphs whose nodes and edges can fail.
+
+The names in `__all__` are the public interface; the modules are not. Each is imported on first use,
+since numba and scipy are slow to load.
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from reliability.critical import (
-        CriticalElements,
-        ExpectedDistance,
-        critical_elements,
-        electrical_distance,
-        expected_electrical_distance,
-    )
+    from reliability.critical import critical_elements, electrical_distance, expected_electrical_distance
     from reliability.errors import ReliabilityError, TooLargeError
-    from reliability.flows import (
-        Adequacy,
-        CorrelationEffect,
-        FlowDistribution,
-        FlowResult,
-        Quantity,
-        adequacy,
-        correlated_binomial,
-        correlation_ranking,
-        correlation_table,
-        flow,
-        flow_distribution,
-        minimal_paths,
-        minimal_vectors,
-    )
-    from reliability.imbedding import (
-        LEVEL_NAMES,
-        AveragedLevels,
-        LevelsResult,
-        averaged_levels,
-        imbedded_reliability,
-        levels,
-        mesh_network,
-        state_levels,
-        transition_matrices,
-        two_subsystem_network,
-    )
-    from reliability.islands import (
-        IslandStudy,
-        cut_islands,
-        island_count_sensitivity,
-        island_reliability,
-        island_removal,
-    )
-    from reliability.lines import line_reliability, no_overload_probability
+    from reliability.flows.circuits import correlated_binomial
+    from reliability.flows.correlation import correlation_ranking, correlation_table
+    from reliability.flows.delivery import flow, flow_distribution
+    from reliability.flows.indices import adequacy
+    from reliability.flows.intervals import Quantity
+    from reliability.flows.vectors import minimal_paths, minimal_vectors
+    from reliability.imbedding.matrices import imbedded_reliability, state_levels, transition_matrices
+    from reliability.imbedding.operating import LEVEL_NAMES, levels
+    from reliability.imbedding.subsystems import averaged_levels, mesh_network, two_subsystem_network
+    from reliability.islands import cut_islands, island_count_sensitivity, island_reliability, island_removal
+    from reliability.lines import line_reliability
     from reliability.msr import Importance, MatrixSystem, correlated_causes
     from reliability.probability import Probability
-    from reliability.reach.disjoint import DisjointSet, DisjointSets, disjoint_sets
-    from reliability.reach.importance import EdgeImportance, edge_importance
-    from reliability.reach.nodes import AllTerminal, Connectivity, all_terminal, connectivity
-    from reliability.reach.pairs import PairReliability, pair_reliability
+    from reliability.reach.disjoint import disjoint_sets
+    from reliability.reach.importance import edge_importance
+    from reliability.reach.nodes import all_terminal, connectivity
+    from reliability.reach.pairs import pair_reliability
     from reliability.routes import length_reliability, route_reliability, trace_routes
 
 __all__ = [
     "LEVEL_NAMES",
-    "Adequacy",
-    "AllTerminal",
-    "AveragedLevels",
-    "Connectivity",
-    "CorrelationEffect",
-    "CriticalElements",
-    "DisjointSet",
-    "DisjointSets",
-    "EdgeImportance",
-    "ExpectedDistance",
-    "FlowDistribution",
-    "FlowResult",
     "Importance",
-    "IslandStudy",
-    "LevelsResult",
     "MatrixSystem",
-    "PairReliability",
     "Probability",
     "Quantity",
     "ReliabilityError",
@@ -104,7 +63,6 @@ __all__ = [
     "mesh_network",
     "minimal_paths",
     "minimal_vectors",
-    "no_overload_probability",
     "pair_reliability",
     "route_reliability",
     "state_levels",
@@ -113,60 +71,36 @@ __all__ = [
     "two_subsystem_network",
 ]
 
-# A module is loaded when one of its names is first used, since numba and scipy are slow to import.
-_MODULES = {
-    "critical": (
-        "CriticalElements",
-        "ExpectedDistance",
-        "critical_elements",
-        "electrical_distance",
-        "expected_electrical_distance",
-    ),
-    "errors": ("ReliabilityError", "TooLargeError"),
-    "flows": (
-        "Adequacy",
-        "CorrelationEffect",
-        "FlowDistribution",
-        "FlowResult",
-        "Quantity",
-        "adequacy",
-        "correlated_binomial",
-        "correlation_ranking",
-        "correlation_table",
-        "flow",
-        "flow_distribution",
-        "minimal_paths",
-        "minimal_vectors",
-    ),
-    "imbedding": (
-        "LEVEL_NAMES",
-        "AveragedLevels",
-        "LevelsResult",
-        "averaged_levels",
-        "imbedded_reliability",
-        "levels",
-        "mesh_network",
-        "state_levels",
-        "transition_matrices",
-        "two_subsystem_network",
-    ),
-    "islands": ("IslandStudy", "cut_islands", "island_count_sensitivity", "island_reliability", "island_removal"),
-    "lines": ("line_reliability", "no_overload_probability"),
-    "msr": ("Importance", "MatrixSystem", "correlated_causes"),
-    "probability": ("Probability",),
-    "reach.disjoint": ("DisjointSet", "DisjointSets", "disjoint_sets"),
-    "reach.importance": ("EdgeImportance", "edge_importance"),
-    "reach.nodes": ("AllTerminal", "Connectivity", "all_terminal", "connectivity"),
-    "reach.pairs": ("PairReliability", "pair_reliability"),
-    "routes": ("length_reliability", "route_reliability", "trace_routes"),
+_HOMES = {
+    "critical": ["critical_elements", "electrical_distance", "expected_electrical_distance"],
+    "errors": ["ReliabilityError", "TooLargeError"],
+    "flows.circuits": ["correlated_binomial"],
+    "flows.correlation": ["correlation_ranking", "correlation_table"],
+    "flows.delivery": ["flow", "flow_distribution"],
+    "flows.indices": ["adequacy"],
+    "flows.intervals": ["Quantity"],
+    "flows.vectors": ["minimal_paths", "minimal_vectors"],
+    "imbedding.matrices": ["imbedded_reliability", "state_levels", "transition_matrices"],
+    "imbedding.operating": ["LEVEL_NAMES", "levels"],
+    "imbedding.subsystems": ["averaged_levels", "mesh_network", "two_subsystem_network"],
+    "islands": ["cut_islands", "island_count_sensitivity", "island_reliability", "island_removal"],
+    "lines": ["line_reliability"],
+    "msr": ["Importance", "MatrixSystem", "correlated_causes"],
+    "probability": ["Probability"],
+    "reach.disjoint": ["disjoint_sets"],
+    "reach.importance": ["edge_importance"],
+    "reach.nodes": ["all_terminal", "connectivity"],
+    "reach.pairs": ["pair_reliability"],
+    "routes": ["length_reliability", "route_reliability", "trace_routes"],
 }
 
+if not TYPE_CHECKING:  # a type checker that saw this would accept any misspelt name
 
-def __getattr__(name: str) -> Any:
-    for module, names in _MODULES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -9,8 +9,6 @@ from collections.abc import Iterable
 from reliability.errors import ReliabilityError
 from reliability.flows.checks import number
 
-__all__ = ["line_reliability", "no_overload_probability"]
-
 
 def no_overload_probability(causes: Iterable[float], *, guards: Iterable[float] | None = None) -> float:
     """Pr(NOV) of equation 26: no cause is out, or one is and all the guards work.

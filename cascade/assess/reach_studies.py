@@ -13,6 +13,8 @@ from cascade.assess.graphs import fed_graph, plain_graph, site_graph
 from cascade.assess.topology import Topology
 from cascade.errors import InputError
 from cascade.settings import Settings
+from reliability.islands import IslandStudy
+from reliability.reach.disjoint import DisjointSet
 
 _LISTED_SETS = 100
 
@@ -53,7 +55,7 @@ def cut_set_study(topology: Topology, settings: Settings, target: int) -> dict[s
     def ids(components: Iterable[Any]) -> list[str]:
         return sorted(topology.nodes.ids[name[1]] if name[0] == "node" else name[-1] for name in components)
 
-    def likeliest(sets: Sequence[reliability.DisjointSet]) -> list[dict[str, Any]]:
+    def likeliest(sets: Sequence[DisjointSet]) -> list[dict[str, Any]]:
         chosen = sorted(sets, key=lambda one: -one.probability)[:_LISTED_SETS]
         return [{"down": ids(one.down), "up": ids(one.up), "probability": one.probability} for one in chosen]
 
@@ -97,7 +99,7 @@ def island_study(
     }
 
 
-def _partition(topology: Topology, study: reliability.IslandStudy) -> dict[str, Any]:
+def _partition(topology: Topology, study: IslandStudy) -> dict[str, Any]:
     islands = [
         {
             "name": str(name + 1) if isinstance(name, int) else name,

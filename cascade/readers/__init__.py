@@ -7,11 +7,10 @@ from importlib import import_module
 from pathlib import Path
 
 from cascade.errors import InputError
-from cascade.readers.named import NAMED_CASES, is_named_case, read_named
+from cascade.readers.named import NAMED_CASES as NAMED_CASES
+from cascade.readers.named import is_named_case, read_named
 from cascade.readers.reading import Net, Reading
 from cascade.readers.text import check_size
-
-__all__ = ["NAMED_CASES", "SUFFIXES", "Reading", "as_given", "plain", "read", "write_json"]
 
 _READERS = {
     ".m": ("matpower", "read_m"),

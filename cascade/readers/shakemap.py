@@ -15,8 +15,6 @@ from scipy.interpolate import RegularGridInterpolator
 from cascade.errors import InputError
 from cascade.readers.text import read_text
 
-__all__ = ["ShakeMap", "read_shakemap"]
-
 Floats = NDArray[np.float64]
 
 MAX_TAGS = 10_000  # a real file has under a hundred

@@ -18,20 +18,13 @@ settings, the seed. It leaves out what does not, such as the number of workers.
 Any other file is the user's, and is neither overwritten nor removed.
 """
 
-from cascade.store.disk import write_text
-from cascade.store.folder import read_record, write_record
-from cascade.store.identity import claim, default_folder, versions
-from cascade.store.record import FORMAT, LazyTable, Record, document
-
-__all__ = [
-    "FORMAT",
-    "LazyTable",
-    "Record",
-    "claim",
-    "default_folder",
-    "document",
-    "read_record",
-    "versions",
-    "write_record",
-    "write_text",
-]
+from cascade.store.disk import write_text as write_text
+from cascade.store.folder import read_record as read_record
+from cascade.store.folder import write_record as write_record
+from cascade.store.identity import claim as claim
+from cascade.store.identity import default_folder as default_folder
+from cascade.store.identity import versions as versions
+from cascade.store.record import FORMAT as FORMAT
+from cascade.store.record import LazyTable as LazyTable
+from cascade.store.record import Record as Record
+from cascade.store.record import document as document

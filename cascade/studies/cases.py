@@ -19,8 +19,6 @@ from numbers import Integral
 
 from cascade.errors import InputError
 
-__all__ = ["Combinations", "combination"]
-
 _ROUNDS = 10
 # Up to this order, a bisection for each element is faster than one pass over all of them.
 _BISECT_ORDER = 8

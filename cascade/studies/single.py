@@ -121,7 +121,7 @@ def _branch_states(grid: Grid, phases: list[Snapshot]) -> pd.DataFrame:
 
 
 def _unit_states(grid: Grid, phases: list[Snapshot]) -> pd.DataFrame:
-    columns = {
+    columns: dict[str, list[Any]] = {
         "running": [phase.running for phase in phases],
         "p_mw": [phase.output_mva.real for phase in phases],
         "q_mvar": [phase.output_mva.imag for phase in phases],

@@ -25,8 +25,6 @@ from scipy.special import ndtri, stdtrit
 
 from cascade.errors import InputError
 
-__all__ = ["Estimate", "Mean", "Survival", "jackknife", "wilson"]
-
 _QUANTILE = 0.975
 _Z = float(ndtri(_QUANTILE))
 

@@ -8,9 +8,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from reliability import flows
+import reliability
+from reliability import adequacy, flow, flow_distribution
 from reliability.errors import ReliabilityError, TooLargeError
-from reliability.flows import adequacy, flow, flow_distribution
 
 
 def random_case(seed, *, nodes=(2, 5), edges=(1, 6), failing_nodes=3, whole=False):
@@ -194,8 +194,8 @@ def test_a_tiny_failure_probability_keeps_its_digits(method):
 
 def test_unequal_circuits_keep_their_reliabilities_under_correlation():
     graph = nx.MultiGraph()
-    for capacity, reliability in ((1, 0.9), (2, 0.99), (4, 0.6)):
-        graph.add_edge("s", "t", capacity=capacity, reliability=reliability)
+    for capacity, chance in ((1, 0.9), (2, 0.99), (4, 0.6)):
+        graph.add_edge("s", "t", capacity=capacity, reliability=chance)
     for rho in (0.4, 1):
         spread = flow_distribution(graph, "s", "t", correlation=rho)
         ups = [spread.probabilities[spread.values.round().astype(int) & bit > 0].sum() for bit in (1, 2, 4)]
@@ -211,7 +211,7 @@ def test_circuits_added_in_either_direction_are_one_edge():
 
 
 def test_equal_circuits_have_the_pairwise_correlation_asked_for():
-    both_up = flows.correlated_binomial(2, 0.8, correlation=0.35)[2]
+    both_up = reliability.correlated_binomial(2, 0.8, correlation=0.35)[2]
     assert (both_up - 0.8**2) / (0.8 * 0.2) == pytest.approx(0.35)
 
 
@@ -298,21 +298,21 @@ def test_frequency_needs_every_repair_time():
 
 
 def test_the_bridge_has_four_minimal_paths():
-    paths = flows.minimal_paths(bridge()[0], "s", "t")
+    paths = reliability.minimal_paths(bridge()[0], "s", "t")
     assert sorted("".join(v for _, v in path) for path in paths) == ["abt", "at", "bat", "bt"]
 
 
 def test_paths_and_vectors_need_no_reliabilities():
-    assert flows.minimal_paths(nx.path_graph(3), 0, 2) == [((0, 1), (1, 2))]
+    assert reliability.minimal_paths(nx.path_graph(3), 0, 2) == [((0, 1), (1, 2))]
     graph = nx.MultiGraph()
     graph.add_edges_from([(0, 1)] * 3 + [(1, 2)] * 2, capacity=0.4)
-    assert flows.minimal_vectors(graph, 0, 2, 0.5) == [{(0, 1): 0.8, (1, 2): 0.8}]
+    assert reliability.minimal_vectors(graph, 0, 2, 0.5) == [{(0, 1): 0.8, (1, 2): 0.8}]
 
 
 def test_ranking_ignores_given_correlations_and_leaves_the_graph_alone():
     graph, _ = bridge(0.9)
-    ranked = flows.correlation_ranking(graph, "s", "t", 5)
-    assert ranked == flows.correlation_ranking(bridge()[0], "s", "t", 5)
+    ranked = reliability.correlation_ranking(graph, "s", "t", 5)
+    assert ranked == reliability.correlation_ranking(bridge()[0], "s", "t", 5)
     assert nx.utils.graphs_equal(graph, bridge(0.9)[0])
     assert ranked[0].change.value < 0 < ranked[-1].change.value
 
@@ -356,10 +356,10 @@ def test_an_unlimited_flow_has_no_distribution():
 def test_the_numbers_of_lin_are_reproduced(shared):
     cases = {c["id"]: c for c in json.loads((shared / "reference/published.json").read_text())["cases"]}
     graph, arcs = bridge()
-    rows = np.array([flows.correlated_binomial(3, 0.9, correlation=rho) for rho in (0, 0.1, 0.5, 0.9, 1)])
-    table = flows.correlation_table(graph, "s", "t", range(1, 7), [0, 0.5, 1])
-    ranked = flows.correlation_ranking(graph, "s", "t", 5)
-    vectors = flows.minimal_vectors(graph, "s", "t", 5)
+    rows = np.array([reliability.correlated_binomial(3, 0.9, correlation=rho) for rho in (0, 0.1, 0.5, 0.9, 1)])
+    table = reliability.correlation_table(graph, "s", "t", range(1, 7), [0, 0.5, 1])
+    ranked = reliability.correlation_ranking(graph, "s", "t", 5)
+    vectors = reliability.minimal_vectors(graph, "s", "t", 5)
     ours = {
         "lin.table1": rows,
         "lin.table2": [rows[:, least:].sum(axis=1) for least in (1, 2, 3)],
@@ -382,7 +382,7 @@ def test_a_sampled_ranking_resolves_a_change_far_below_the_noise_of_one_run():
     graph.add_edges_from([("s", "a")] * 2 + [("a", "b")] * 2, reliability=0.999, capacity=1)
     nx.set_edge_attributes(graph, {("a", "b", key): 2 for key in range(2)}, "capacity")
     graph.add_edge("b", "t", reliability=0.7, capacity=2)
-    ranking = flows.correlation_ranking(graph, "s", "t", 2, boxes=0, samples=2000)
+    ranking = reliability.correlation_ranking(graph, "s", "t", 2, boxes=0, samples=2000)
     moved = 0.5 * 0.999 * 0.001  # to both circuits up, and to both down
     expected = {("a", "b"): -0.7 * moved * 0.999**2, ("s", "a"): 0.7 * moved * (1 - 0.001**2)}
     assert [effect.edge for effect in ranking] == list(expected)

@@ -7,9 +7,9 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from reliability import imbedding
+import reliability
+from reliability import levels
 from reliability.errors import ReliabilityError, TooLargeError
-from reliability.imbedding import levels
 
 
 def random_graph(seed):
@@ -67,10 +67,10 @@ def test_every_method_agrees_with_brute_force(seed):
     assert exact.acceptable.value == pytest.approx(sum(truth[:4]), abs=1e-13)
 
     matrices, level = (
-        imbedding.transition_matrices(graph),
-        imbedding.state_levels(graph, subsystems=subsystems),
+        reliability.transition_matrices(graph),
+        reliability.state_levels(graph, subsystems=subsystems),
     )
-    assert imbedding.imbedded_reliability(matrices, level == 3).value == pytest.approx(truth[2], abs=1e-13)
+    assert reliability.imbedded_reliability(matrices, level == 3).value == pytest.approx(truth[2], abs=1e-13)
 
     sampled = levels(graph, subsystems=subsystems, states=0, samples=20_000)
     assert sum(values(sampled)) == pytest.approx(1)
@@ -159,20 +159,20 @@ def test_empty_tiny_and_split_graphs_have_exact_answers(graph, expected):
 
 def test_equation_2_gives_a_two_out_of_three_system():
     step = [[0.9, 0.1, 0], [0, 0.9, 0.1], [0, 0, 1]]
-    assert imbedding.imbedded_reliability([step] * 3, [1, 1, 0]).value == pytest.approx(0.972)
-    assert imbedding.imbedded_reliability([step] * 3, [1, 1, 0], initial=[0, 1, 0]).value == pytest.approx(0.729)
+    assert reliability.imbedded_reliability([step] * 3, [1, 1, 0]).value == pytest.approx(0.972)
+    assert reliability.imbedded_reliability([step] * 3, [1, 1, 0], initial=[0, 1, 0]).value == pytest.approx(0.729)
 
 
 def test_the_mesh_stays_connected_by_its_reliability_polynomial():
     p, q = 0.9, 0.1
     connected = p**6 + 6 * p**5 * q + 15 * p**4 * q**2 + 16 * p**3 * q**3
-    assert sum(values(levels(imbedding.mesh_network(link_reliability=p)))[:2]) == pytest.approx(connected)
+    assert sum(values(levels(reliability.mesh_network(link_reliability=p)))[:2]) == pytest.approx(connected)
 
 
 def test_the_averaged_equations_are_a_half_a_half_and_a_third_of_their_cases():
     p, q, n = 0.9, 0.1, 0.99
-    graph = imbedding.two_subsystem_network(link_reliability=p, node_reliability=n)
-    found = imbedding.averaged_levels(graph, graph.graph["subsystems"])
+    graph = reliability.two_subsystem_network(link_reliability=p, node_reliability=n)
+    found = reliability.averaged_levels(graph, graph.graph["subsystems"])
     triangle, ring = (n * p) ** 3, (n * p) ** 4
     lost = 1 - n + n * q**2
     of_triangle, of_ring = lost * n**2 * p, lost * n**3 * p**2
@@ -195,10 +195,10 @@ def test_the_averaged_equations_are_a_half_a_half_and_a_third_of_their_cases():
         (lambda: levels(nx.path_graph(4), subsystems=([0, 1], [2, 3, 9])), "9 is in a subsystem"),
         (lambda: levels(nx.path_graph(4), subsystems=([0], [1, 2, 3])), "at least two"),
         (lambda: levels(nx.path_graph(4), samples=-1), "samples"),
-        (lambda: imbedding.averaged_levels(nx.cycle_graph(4), ([0, 1], [2, 3])), "one link"),
-        (lambda: imbedding.imbedded_reliability([[[0.5, 0.4], [0, 1]]], [1, 0]), "sum to 1"),
-        (lambda: imbedding.imbedded_reliability([np.eye(3)], [1, 0]), "shape"),
-        (lambda: imbedding.imbedded_reliability([], [1, 2]), "0 or 1"),
+        (lambda: reliability.averaged_levels(nx.cycle_graph(4), ([0, 1], [2, 3])), "one link"),
+        (lambda: reliability.imbedded_reliability([[[0.5, 0.4], [0, 1]]], [1, 0]), "sum to 1"),
+        (lambda: reliability.imbedded_reliability([np.eye(3)], [1, 0]), "shape"),
+        (lambda: reliability.imbedded_reliability([], [1, 2]), "0 or 1"),
     ],
 )
 def test_bad_input_is_refused_with_its_cause(call, message):
@@ -208,22 +208,22 @@ def test_bad_input_is_refused_with_its_cause(call, message):
 
 def test_too_many_states_to_list_are_refused():
     with pytest.raises(TooLargeError, match="levels"):
-        imbedding.transition_matrices(nx.cycle_graph(30))
+        reliability.transition_matrices(nx.cycle_graph(30))
 
 
 @pytest.mark.external
 def test_the_reference_values_for_faza_are_reproduced(shared):
     cases = {c["id"]: c for c in json.loads((shared / "reference/published.json").read_text())["cases"]}
     case = cases["faza.levels"]
-    graph = imbedding.two_subsystem_network(link_reliability=0.9, node_reliability=0.99)
+    graph = reliability.two_subsystem_network(link_reliability=0.9, node_reliability=0.99)
     halves = graph.graph["subsystems"]
     assert {name: {u, v} for u, v, name in graph.edges(data="name")} == {
         name: set(ends) for name, ends in case["inputs"]["links"].items()
     }
     expected = pytest.approx(case["computed"], abs=case["tolerance"], rel=0)
     assert values(levels(graph, subsystems=halves)) == expected
-    matrices, level = imbedding.transition_matrices(graph), imbedding.state_levels(graph, subsystems=halves)
-    assert [imbedding.imbedded_reliability(matrices, level == k).value for k in range(1, 6)] == expected
-    found, case = imbedding.averaged_levels(graph, halves), cases["faza.eq7"]
+    matrices, level = reliability.transition_matrices(graph), reliability.state_levels(graph, subsystems=halves)
+    assert [reliability.imbedded_reliability(matrices, level == k).value for k in range(1, 6)] == expected
+    found, case = reliability.averaged_levels(graph, halves), cases["faza.eq7"]
     ours = {"true": found.summed[1], "eq7_with_exclusive_terms": found.averaged[1]}
     assert ours == pytest.approx(case["computed"], abs=case["tolerance"], rel=0)

@@ -70,7 +70,7 @@ def test_another_thread_is_kept_out_until_the_claim_ends(tmp_path):
 
 def test_another_process_is_kept_out_until_it_is_killed(tmp_path):
     script = (
-        "import sys; from cascade.store import *\n"
+        "import sys; from cascade.store import claim, Record, write_record\n"
         "with claim(sys.argv[1], {}) as f: write_record(Record('a', {}), f); print(flush=True); input()"
     )
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}

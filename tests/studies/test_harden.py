@@ -5,7 +5,8 @@ import cascade
 from cascade.errors import InputError
 from cascade.scenario.case import open_case
 from cascade.studies.bench import Variant
-from cascade.studies.screen import every_outage, screen_case
+from cascade.studies.outages import every_outage
+from cascade.studies.screen import screen_case
 
 
 def harden(target, **options):

@@ -9,8 +9,9 @@ from study_grids import feeder, mesh
 import cascade
 from cascade.errors import InputError
 from cascade.scenario.case import open_case
+from cascade.studies.outages import every_outage
 from cascade.studies.ranking import ranked
-from cascade.studies.screen import every_outage, screen_case
+from cascade.studies.screen import screen_case
 
 BRANCHES = ["branch:1-2", "branch:1-2#2", "branch:1-3", "branch:3-4"]
 

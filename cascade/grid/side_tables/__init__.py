@@ -18,8 +18,6 @@ from cascade.grid.side_tables.values import HOURS_PER_YEAR, first_given, row_val
 from cascade.readers.tables import Table, read_tables
 from cascade.readers.tables.numbers import is_blank
 
-__all__ = ["apply_table"]
-
 ASSUMED_REPAIR_H = 10.0
 
 _TABLES: dict[Kind, str] = {"bus": "buses", "branch": "branches", "gen": "units", "load": "loads"}

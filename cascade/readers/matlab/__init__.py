@@ -4,7 +4,5 @@ The text is parsed and its numbers are worked out here. Nothing is handed to an 
 outside this part is refused with its line.
 """
 
-from cascade.readers.matlab.binary import read_variables
-from cascade.readers.matlab.script import Script, read_script
-
-__all__ = ["Script", "read_script", "read_variables"]
+from cascade.readers.matlab.binary import read_variables as read_variables
+from cascade.readers.matlab.script import read_script as read_script

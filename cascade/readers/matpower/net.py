@@ -15,8 +15,6 @@ from cascade.readers.matpower.branches import add_branches
 from cascade.readers.nets import add_rows, distinct, empty_net, finite, islands, one_line, quiet
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading
 
-__all__ = ["Case", "case_to_net"]
-
 ASSUMED_KV = 100.0
 
 

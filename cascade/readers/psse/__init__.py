@@ -1,5 +1,3 @@
 """PSS/E RAW files of versions 33 to 35, with every control frozen where the file leaves it."""
 
-from cascade.readers.psse.reader import read_raw
-
-__all__ = ["read_raw"]
+from cascade.readers.psse.reader import read_raw as read_raw

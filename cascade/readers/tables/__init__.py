@@ -18,8 +18,6 @@ from cascade.readers.tables.numbers import Cell, is_blank, marks_shown, readings
 from cascade.readers.tables.sheets import Row, csv_rows, encoding_notes, is_workbook, workbook_rows
 from cascade.readers.text import read_text
 
-__all__ = ["Table", "read_table", "read_tables"]
-
 Columns = Mapping[str, Sequence[str]]
 
 _HEADER_WITHIN_ROWS = 30

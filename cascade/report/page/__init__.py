@@ -20,8 +20,6 @@ from cascade.report.terminal import Table, parts, table
 from cascade.report.text import printable
 from cascade.store import Record
 
-__all__ = ["main_figure", "page_html"]
-
 _KINDS = {
     "run": "Cascade",
     "info": "Grid",

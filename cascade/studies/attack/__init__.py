@@ -1,5 +1,4 @@
 """The search for the worst attack, and the simple attacks that it is compared with."""
 
-from cascade.studies.attack.record import attack_record, plan_search
-
-__all__ = ["attack_record", "plan_search"]
+from cascade.studies.attack.record import attack_record as attack_record
+from cascade.studies.attack.record import plan_search as plan_search

@@ -44,8 +44,6 @@ from cascade.studies.runner.job import Job, Row, run_batch
 from cascade.studies.runner.pools import InlinePool, Pool, ProcessPool, can_fork, worker_count
 from cascade.studies.runner.schedule import Schedule
 
-__all__ = ["MAX_CASES", "Job", "Rows", "Runner", "check_count"]
-
 MAX_CASES = 10_000_000
 
 # A worker that cannot be forked spends seconds on imports, so a study this short does without.

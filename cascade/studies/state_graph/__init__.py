@@ -34,7 +34,6 @@ from cascade.studies.statistics import Estimate, jackknife
 if TYPE_CHECKING:
     import networkx as nx
 
-__all__ = ["State", "StateGraph"]
 
 State = bytes | int | str
 Attributes = Mapping[str, Mapping[Any, float | str]]
