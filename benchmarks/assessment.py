@@ -4,9 +4,9 @@ Reading and preparing a grid is not counted. The ACTIVSg2000 row needs the publi
 """
 
 import time
-from pathlib import Path
 
 import numpy as np
+from common import SHARED
 
 from cascade.assess.connectivity import bus_connectivity
 from cascade.assess.phases import assess_phases
@@ -14,7 +14,7 @@ from cascade.engine.phases import Snapshot
 from cascade.events.basic import Outage
 from cascade.scenario.case import Case, open_case
 
-ACTIVSG2000 = Path(__file__).resolve().parents[2] / "shared/grids/matpower/case_ACTIVSg2000.m"
+ACTIVSG2000 = SHARED / "grids/matpower/case_ACTIVSg2000.m"
 
 
 def rows() -> list[dict]:

@@ -1,9 +1,14 @@
-"""What the benchmarks share: the grids, random outages, and Markdown tables."""
+"""What the benchmarks share: the grids, random outages, timed commands, and Markdown tables."""
 
 import functools
 import os
 import platform
+import subprocess
+import sys
+import tempfile
+import time
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -28,6 +33,26 @@ def case_of(name: str) -> Case:
 
 def random_outage(grid: Grid, rng: np.random.Generator, count: int) -> list[str]:
     return [grid.branches.ids[k] for k in rng.choice(np.flatnonzero(grid.branches.in_service), count, replace=False)]
+
+
+def time_command(*arguments: object) -> tuple[float, float]:
+    """The seconds of a `cascade` command by the clock, and the peak megabytes of it and its workers together."""
+    import psutil  # only the extra `bench` has it, and the validation runs without
+
+    command = [sys.executable, "-m", "cascade", *map(str, arguments)]
+    with tempfile.TemporaryFile("w+") as log:
+        began_s, peak_mb = time.perf_counter(), 0.0
+        with subprocess.Popen(command, stdout=log, stderr=log) as child:
+            while child.poll() is None:
+                with suppress(psutil.Error, subprocess.TimeoutExpired):  # a process may have just ended
+                    process = psutil.Process(child.pid)
+                    held = [each.memory_full_info() for each in (process, *process.children(recursive=True))]
+                    peak_mb = max(peak_mb, sum(getattr(memory, "pss", memory.rss) for memory in held) / 1e6)
+                    child.wait(0.5)
+        if child.returncode:
+            log.seek(0)
+            raise RuntimeError(log.read())
+        return time.perf_counter() - began_s, peak_mb
 
 
 def table(headers: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

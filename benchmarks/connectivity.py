@@ -8,16 +8,16 @@ import random
 import time
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import networkx as nx
 import pandapower.networks
+from common import SHARED
 
 from cascade.readers import read
 from reliability import connectivity, edge_importance
 
-ACTIVSG2000 = Path(__file__).resolve().parents[2] / "shared/grids/matpower/case_ACTIVSg2000.m"
+ACTIVSG2000 = SHARED / "grids/matpower/case_ACTIVSg2000.m"
 BRANCHES = {"line": ["from_bus", "to_bus"], "impedance": ["from_bus", "to_bus"], "trafo": ["hv_bus", "lv_bus"]}
 SOURCE = -1
 EVERY = 20

@@ -4,16 +4,11 @@ Memory is the peak of the command and its workers together. On Linux a page that
 The 118-bus rows need the public grids in ../shared.
 """
 
-import subprocess
-import sys
 import tempfile
-import time
-from contextlib import suppress
-from pathlib import Path
 
-import psutil
+from common import SHARED, time_command
 
-CASE118 = Path(__file__).resolve().parents[2] / "shared/grids/matpower/case118_pglib_acopf.m"
+CASE118 = SHARED / "grids/matpower/case118_pglib_acopf.m"
 SMALL = ("case30", "--order", "4", "--load", "0.5")  # 101,270 possible cases, most of them short
 
 
@@ -52,23 +47,8 @@ def _tenfold(few: int = 10_000) -> dict:
 
 def _screen(*arguments: str) -> tuple[float, float]:
     """The seconds and the peak megabytes."""
-    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile("w+") as log:
-        command = [sys.executable, "-m", "cascade", "screen", *arguments, "--out", folder]
-        began_s, peak_mb = time.perf_counter(), 0.0
-        with subprocess.Popen(command, stdout=log, stderr=log) as study:
-            while study.poll() is None:
-                with suppress(psutil.Error, subprocess.TimeoutExpired):
-                    peak_mb = max(peak_mb, _memory_mb(psutil.Process(study.pid)))
-                    study.wait(0.5)
-        if study.returncode:
-            log.seek(0)
-            raise RuntimeError(log.read())
-        return time.perf_counter() - began_s, peak_mb
-
-
-def _memory_mb(process: psutil.Process) -> float:
-    held = [each.memory_full_info() for each in (process, *process.children(recursive=True))]
-    return sum(getattr(memory, "pss", memory.rss) for memory in held) / 1e6
+    with tempfile.TemporaryDirectory() as folder:
+        return time_command("screen", *arguments, "--out", folder)
 
 
 if __name__ == "__main__":
