@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from cascade.api.result import Out, Result, deliver
+from cascade.errors import InputError
 from cascade.readers import as_given, plain, read, write_json
 from cascade.scenario.case import Files, Target, open_reading
 from cascade.scenario.file import is_scenario, read_scenario
@@ -58,9 +59,16 @@ def info(target: Target, *, tables: Files = (), settings: Mapping[str, Any] | No
     return deliver(case.title, case.identity("info"), out, lambda _: Record("info", summary, layout))
 
 
-def convert(target: Target, path: str | Path) -> tuple[str, ...]:
+def convert(target: Target, path: str | Path, *, overwrite: bool = False) -> tuple[str, ...]:
     """Writes a grid as pandapower JSON, as it was read. Gives the notes on what was left out or approximated."""
-    reading = read(read_scenario(Path(target)).grid if is_scenario(target) else target)
+    path, source = Path(path), read_scenario(Path(target)).grid if is_scenario(target) else target
+    if path.suffix.lower() != ".json":
+        raise InputError(f"{path}: a converted grid is pandapower JSON, so its name ends in .json.")
+    if isinstance(source, str | Path) and path.resolve() == Path(source).resolve():
+        raise InputError(f"{path} is the file to be converted. Give another name.")
+    if path.exists() and not overwrite:
+        raise InputError(f"{path} exists already. Give another name, or --overwrite (in Python, overwrite=True).")
+    reading = read(source)
     notes = plain(reading).notes  # also refuses a net that could not be simulated
     write_json(reading, path)
     return notes

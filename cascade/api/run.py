@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+from cascade.api.common import flags_of
 from cascade.api.result import Out, Result, deliver
 from cascade.engine.simulation import Event
 from cascade.errors import InputError
@@ -41,7 +42,7 @@ def run(
         raise InputError(f"An event is a function of the simulation, such as Outage(id), not {strangers[0]!r}.")
     if save_nets and not out:
         raise InputError("save_nets needs a folder to save them in: give `out`.")
-    flags = {"load": load, "protection.mode": protection, "solver": solver, "seed": seed}
+    flags = flags_of(load, protection, solver, seed)
     case = open_case(target, tables=tables, settings=settings, flags=flags | {"reliability.enabled": reliability})
     first = [kind(ids) for kind, ids in ((Outage, _split(trip)), (Attack, _split(attack))) if ids]
     happening = [*first, *case.events, *own]

@@ -124,10 +124,12 @@ class _IslandSearch:
                 )
         self._within_reactive_limits()
         change = np.abs(self.state.units["p_mw"][self.own] - self.given["scheduled_mw"])
+        if change.max() <= _SLACK_MW:  # nobody could help, so a limit gives way, with a warning of its own
+            return []
         moved = self.own[np.argsort(-change, kind="stable")][: np.count_nonzero(change > _SLACK_MW)]
         return [
             f"The dispatch is no operating point: {reason}. It was rebalanced by {change.sum():.1f} MW in all, "
-            f"at {named(self.network.grid.units.ids, moved) or 'no unit'}."
+            f"at {named(self.network.grid.units.ids, moved)}."
         ]
 
     def _from_cold(self, scheduled: Floats, shared: bool) -> bool:

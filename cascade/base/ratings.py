@@ -9,6 +9,7 @@ from cascade.engine.settle import Network
 from cascade.engine.simulator import Simulator
 from cascade.grid.grid import Floats, Grid
 from cascade.grid.ids import named
+from cascade.grid.units import UNLIMITED_MW
 from cascade.settings import Settings
 
 _PLACEHOLDER_MVA = 9899.0  # 9900, 9999, 99999 and the like mean "no limit"
@@ -37,7 +38,7 @@ def given_ratings(grid: Grid, settings: Settings, flow: Floats) -> tuple[Floats,
         warnings.append(
             f"Rating A stands in for a missing rating {which.upper()} at {named(grid.branches.ids, lacking)}."
         )
-    rating = np.where(np.isnan(chosen), a, chosen)
+    rating = np.where(branches.equivalent, UNLIMITED_MW, np.where(np.isnan(chosen), a, chosen))
 
     # Dozens of transformers at one round figure, and one in twenty above it, were never rated.
     filler = branches.is_transformer & np.isclose(rating, _FILLER_MVA)

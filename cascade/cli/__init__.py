@@ -1,5 +1,6 @@
 """The `cascade` command: thin commands over the Python API, which they import only when they run."""
 
+import io
 import pkgutil
 import sys
 from importlib import import_module
@@ -15,6 +16,9 @@ for _module in pkgutil.iter_modules(commands.__path__):
 
 def main() -> None:
     """Bad input exits with 2 and a failed simulation with 1, each with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a bus's name may not fit the code page of redirected output
+            stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="cascade")
     except CascadeError as error:

@@ -49,6 +49,7 @@ class Simulation:
         self.actions: list[str] = []  # what the coming phase will say was done, apart from trips
         self.stream = [settings.seed]  # seeds hidden failures; the first events join it
         self.other_targets: dict[str, Callable[[str, str], None]] = {}  # by kind: how to trip (id, cause)
+        self.shared: dict[str, Any] = {}  # what several events of this run have in common
         self._keep = keep
         self._trips: list[Trip] = []
         self._pending = self._reconnected = False
@@ -131,6 +132,8 @@ class Simulation:
         """Multiplies the demand of all loads, or of the loads, buses and substations given."""
         if not 0 <= factor < math.inf:
             raise InputError(f"A load factor is a finite number, 0 or more, not {factor}.")
+        if targets is not None and not as_ids(targets):
+            raise InputError("A load change has an empty list of targets. Leave them out to change all load.")
         grid, loads = self.network.grid, self.network.state.loads
         chosen = np.full(len(loads), targets is None)
         for text in as_ids(targets or ()):

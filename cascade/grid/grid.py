@@ -70,10 +70,12 @@ class _Mixed(_Failing):
 
 @dataclass(frozen=True, eq=False)
 class Branches(_Mixed):
+    ends: tuple[tuple[str, str], ...]  # the two bus labels that the id shows
     from_bus: Ints  # the ends in electrical order: the tap is at `from_bus`
     to_bus: Ints
     reversed: Bools  # the id names `to_bus` first
     is_transformer: Bools
+    equivalent: Bools  # the inner impedance of an extended ward: no equipment, so it has no relay
     admittance_pu: Complexes  # columns y_ff, y_ft, y_tf, y_tt
     impedance_pu: Complexes  # in series
     tap: Complexes

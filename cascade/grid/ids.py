@@ -24,13 +24,20 @@ class Element(NamedTuple):
 
 
 def numbered(stems: Sequence[str], groups: Iterable[object] | None = None) -> tuple[str, ...]:
-    """The stems as ids: the second and later of a group (by default, of equal stems) end in #2, #3..."""
+    """The stems as ids: the second and later of a group (by default, of equal stems) end in #2, #3...
+
+    Bus names with a hyphen or a # can make two groups spell one id. The later then takes the next number.
+    """
     seen: Counter[object] = Counter()
-    ids = []
+    ids: dict[str, str] = {}
     for stem, group in zip(stems, stems if groups is None else groups, strict=True):
-        seen[group] += 1
-        ids.append(stem if seen[group] == 1 else f"{stem}#{seen[group]}")
-    return tuple(ids)
+        while True:
+            seen[group] += 1
+            id_ = stem if seen[group] == 1 else f"{stem}#{seen[group]}"
+            if id_.casefold() not in ids:
+                break
+        ids[id_.casefold()] = id_
+    return tuple(ids.values())
 
 
 def as_ids(targets: Ids) -> tuple[str, ...]:
@@ -95,11 +102,16 @@ class Directory:
         return f"'{text}' is one of several: the first was taken. Add #2, #3... for the others."
 
     def _other_spellings(self) -> dict[str, tuple[Element, ...]]:
-        grid = self._grid
-        labels = [id_.removeprefix("bus:") for id_ in grid.buses.ids]
-        spellings = {}
-        for id_, one, other in zip(grid.branches.ids, grid.branches.from_bus, grid.branches.to_bus, strict=True):
-            circuit = re.search(r"#\d+$", id_)
-            for ends in (f"{labels[one]}-{labels[other]}", f"{labels[other]}-{labels[one]}"):
-                spellings[_key(f"branch:{ends}{circuit[0] if circuit else ''}")] = self._exact[id_]
-        return spellings | {_key(id_): elements for id_, elements in self._exact.items()}
+        """An id's own spelling comes before a reversed one. One that could mean two elements means none."""
+        branches, turned = self._grid.branches, []
+        for id_, (one, other) in zip(branches.ids, branches.ends, strict=True):
+            turned.append((f"branch:{other}-{one}{id_.removeprefix(f'branch:{one}-{other}')}", self._exact[id_]))
+        return _unambiguous(turned) | _unambiguous(self._exact.items())
+
+
+def _unambiguous(spellings: Iterable[tuple[str, tuple[Element, ...]]]) -> dict[str, tuple[Element, ...]]:
+    found: dict[str, tuple[Element, ...]] = {}
+    for text, elements in spellings:
+        key = _key(text)
+        found[key] = elements if found.get(key, elements) == elements else ()
+    return found

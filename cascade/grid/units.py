@@ -29,6 +29,7 @@ def build_units(rows: pd.DataFrame, ids: tuple[str, ...]) -> tuple[Units, list[s
     in_service, slack = rows.in_service.to_numpy(bool), rows.slack.to_numpy(bool)
     regulating = (rows.table == "gen").to_numpy()
     machine = regulating & rows.origin.isin(["gen", "ext_grid"]).to_numpy()
+    external = (rows.origin == "ext_grid").to_numpy()
     p = np.nan_to_num(rows.p_mw.to_numpy(float))
     low, high, size = _limit(rows.min_p_mw), _limit(rows.max_p_mw), _limit(rows.sn_mva)
     min_q, max_q = _limit(rows.min_q_mvar), _limit(rows.max_q_mvar)
@@ -44,7 +45,7 @@ def build_units(rows: pd.DataFrame, ids: tuple[str, ...]) -> tuple[Units, list[s
     }
     default_high = np.where(unlimited, UNLIMITED_MW, np.where(machine, np.fmax(size, p), p))
     high = np.where(np.isnan(high), default_high, high)
-    default_low = np.where(unlimited & slack, -UNLIMITED_MW, np.where(machine, np.minimum(p, 0), p))
+    default_low = np.where((unlimited & slack) | external, -UNLIMITED_MW, np.where(machine, np.minimum(p, 0), p))
     low = np.minimum(np.where(np.isnan(low), default_low, low), high)
     min_q, max_q = np.nan_to_num(min_q, nan=-UNLIMITED_MW), np.nan_to_num(max_q, nan=UNLIMITED_MW)
 

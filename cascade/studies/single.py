@@ -36,7 +36,7 @@ def run_record(case: Case, events: Sequence[Event], save_nets: bool = False) -> 
         **{key: last[key] for key in ("demand_mw", "served_mw", "lost_mw", "lost_by_cause_mw")},
         "duration_s": last["time_s"],
         "energy_not_served_mwh": float(energy_not_served_mwh(phases)),
-        "warnings": [*grid.warnings, *cascade.warnings, *assumptions],
+        "warnings": [*grid.warnings, *_before_the_events(phases[0]), *cascade.warnings, *assumptions],
         "phases": summaries,
     }
     trips = [(k, *trip) for k, phase in enumerate(phases) for trip in phase.trips]
@@ -51,6 +51,15 @@ def run_record(case: Case, events: Sequence[Event], save_nets: bool = False) -> 
     }
     record = Record("run", summary, tables | grid_tables(grid), _nets(grid, snapshots) if save_nets else {})
     return with_facts(case, record, snapshots, lambda without: run_record(without, events))
+
+
+def _before_the_events(first: Phase) -> list[str]:
+    if first.lost_mw < 1e-6 and not first.trips:
+        return []
+    return [
+        f"The grid cannot run at this load level as it stands: before any event, {first.lost_mw:,.1f} MW are lost and "
+        f"{len(first.trips)} elements trip. A real grid would be scheduled and switched for that level."
+    ]
 
 
 def describe(event: Any) -> Any:

@@ -51,6 +51,8 @@ class Subject:
         infeeds: list[int] = []
         for element in (element for text in ids for element in self.find(text)):
             node = self._node(element, "source")
+            if not (intact.units.live[element.position] if element.kind == "gen" else intact.nodes.live[node]):
+                raise InputError(f"'{element.id}' is out of service before any event, so it cannot be a source.")
             if element.kind == "gen":
                 units[element.position] = sources[element.position] = True
             elif (intact.is_source & (intact.unit_node == node)).any():

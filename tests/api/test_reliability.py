@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from pandapower.io_utils import to_dict_of_dfs
 from small_grids_with_outages import net_of, written
+from toy_grids import twin_lines, unit
 from typer.testing import CliRunner
 
 import cascade
@@ -221,3 +222,10 @@ def test_the_regional_load_of_rts_gmlc_is_a_load_curve(shared):
     peak_mw = pd.read_csv(folder / "DAY_AHEAD_regional_Load.csv")[["1", "2", "3"]].sum(axis=1).max()
     assert (found["hours"], found["peak_mw"]) == (8784, pytest.approx(peak_mw))
     assert found["lolp"]["value"] == pytest.approx(1 - 0.9999**51, rel=0.2)  # mostly the 51 load buses themselves
+
+
+def test_a_source_that_is_out_of_service_is_refused():
+    net = twin_lines()
+    net.gen.loc[unit(net, 2, 0, 50), "in_service"] = False
+    with pytest.raises(cascade.InputError, match="'gen:2' is out of service"):
+        cascade.reliability(net, source="gen:2")

@@ -1,3 +1,4 @@
+import io
 import json
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import numpy as np
 import pandapower as pp
 import pandas as pd
 import pytest
+from toy_grids import twin_lines
 
 import cascade
 from cascade.cli import main
@@ -92,3 +94,20 @@ def test_a_converted_grid_gives_the_same_cascade(command):
     )
     assert one.lost_mw == pytest.approx(other.lost_mw)
     assert list(one.trips["id"]) == list(other.trips["id"])
+
+
+def test_convert_destroys_nothing(command, tmp_path):
+    (tmp_path / "mine.json").write_text("precious")
+    for arguments in (["case9", "mine.json"], ["mine.json", "mine.json", "--overwrite"], ["case9", "grid.m"]):
+        assert command("convert", *arguments)[0] == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    assert command("convert", "case9", "mine.json", "--overwrite")[0] == 0
+
+
+def test_a_name_outside_the_outputs_code_page_is_escaped(command, monkeypatch):
+    net = twin_lines()
+    net.bus["name"] = ["west", "北京"]
+    pp.to_json(net, "grid.json")
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(written := io.BytesIO(), "cp1252", write_through=True))
+    assert command("run", "grid.json", "--attack", "bus:北京", "--no-reliability")[0] == 0
+    assert rb"bus:\u5317\u4eac" in written.getvalue()

@@ -135,3 +135,14 @@ def test_a_missing_slack_weight_changes_nothing():
     net = two_areas()
     net.gen["slack_weight"] = np.nan
     assert simulate(net, ["branch:1-2"]).lost_mw == pytest.approx(40, abs=1e-3)
+
+
+def test_an_external_grid_without_a_minimum_takes_any_export():
+    net = buses(2)
+    pp.create_ext_grid(net, 1, max_p_mw=1000)
+    line(net, 1, 2)
+    pp.create_sgen(net, 2, 25)
+    load(net, 2, 30)
+    cascade = simulate(net, ["load:2"])
+    assert len(cascade.trips) == 1
+    assert outputs(cascade) == pytest.approx([-25, 25], abs=1e-3)

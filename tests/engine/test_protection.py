@@ -3,7 +3,7 @@ import pandapower as pp
 import pytest
 from toy_grids import buses, line, load, lost, simulate, simulator, twin_lines, unit
 
-from cascade import SimulationError
+from cascade import SimulationError, screen
 from cascade.events.basic import LoadChange, Outage
 
 
@@ -119,3 +119,10 @@ def test_a_run_that_never_ends_stops_with_an_error():
 
     with pytest.raises(SimulationError, match="max_phases"):
         simulate(twin_lines(), [restless], max_phases=50)
+
+
+def test_the_inner_impedance_of_an_extended_ward_has_no_relay_and_is_no_contingency():
+    net = twin_lines(x=0.2, mva=900, p=10)
+    pp.create_xward(net, 2, 0, 0, 0, 0, 0, 5, 1.0)
+    assert simulate(net, [LoadChange(15)]).trips == []
+    assert sorted(screen(net, workers=1).cases["initiating"]) == ["branch:1-2", "branch:1-2#2"]

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pandapower as pp
 import pytest
-from toy_grids import twin_lines
+from toy_grids import buses, line, load, simulator, twin_lines, unit
 
 import cascade
 from cascade.scenario.case import open_case
@@ -126,3 +126,29 @@ def test_each_starter_runs_and_is_never_overwritten(kind, tmp_path, monkeypatch)
     assert len(cascade.run(path, **QUICK).phases) > (kind not in ("screen", "sweep"))
     with pytest.raises(cascade.InputError, match="exists already"):
         cascade.new(kind)
+
+
+def test_bus_names_with_hyphens_and_hashes_leave_every_element_an_id_of_its_own():
+    net = buses(6)
+    net.bus["name"] = ["A", "B-C", "A-B", "C", "T", "T#2"]
+    unit(net, 1, 0, 500, slack=True)
+    for ends in ((1, 2), (3, 4), (1, 3), (1, 5), (1, 5), (1, 6)):
+        line(net, *ends)
+    for bus, mw in ((2, 5), (4, 70), (5, 1), (5, 2), (6, 9)):
+        load(net, bus, mw)
+    engine = simulator(net)
+    for table in (engine.grid.branches, engine.grid.loads):
+        assert len(set(table.ids)) == len(table)
+    losses = [engine.run([cascade.Outage(id_)]).lost_mw for id_ in engine.grid.branches.ids]
+    assert losses == [5, 70, 70, 0, 0, 9]
+    assert engine.run([cascade.Outage("branch:B-C-A")]).lost_mw == 5
+
+
+def test_a_line_that_is_open_at_one_end_is_found_in_either_order():
+    net = twin_lines(mva=200)
+    pp.create_switch(net, 2, 1, "l", closed=False)
+    assert cascade.run(net, trip="branch:2-1#2", **QUICK).phases[1].tripped == ["branch:1-2#2"]
+
+
+def test_a_load_level_that_the_grid_cannot_run_at_is_a_warning():
+    assert any("before any event, 500.0 MW" in text for text in cascade.run(twin_lines(), load=10, **QUICK).warnings)

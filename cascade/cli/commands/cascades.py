@@ -86,9 +86,13 @@ def info(
 
 
 @app.command()
-def convert(target: Target, file: Annotated[Path, typer.Argument(help="The JSON file to write.")]) -> None:
+def convert(
+    target: Target,
+    file: Annotated[Path, typer.Argument(help="The JSON file to write.")],
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace that file if it exists.")] = False,
+) -> None:
     """Write a grid as pandapower JSON."""
-    for note in cascade.convert(target, file):
+    for note in cascade.convert(target, file, overwrite=overwrite):
         print(f"Warning: {printable(note)}", file=sys.stderr)
     print(f"Wrote {printable(str(file))}")
 

@@ -26,9 +26,9 @@ _RETURNING = (EARTHQUAKE, SWITCHING, "hidden_failure", "dc_line_lost")  # and ev
 
 def recovery_of(sim: Simulation, hazard: Hazard) -> "Recovery":
     """The one recovery that all earthquakes of a simulation share. It lives and ends with the simulation."""
-    if "_recovery" not in vars(sim):
-        vars(sim)["_recovery"] = Recovery(sim, hazard)
-    return vars(sim)["_recovery"]
+    if "recovery" not in sim.shared:
+        sim.shared["recovery"] = Recovery(sim, hazard)
+    return sim.shared["recovery"]
 
 
 def recovery_assumptions(settings: RecoverySettings) -> list[str]:

@@ -109,7 +109,7 @@ def _of_kind(grid: Grid, kind: str) -> list[str]:
     buses, branches, units = grid.buses, grid.branches, grid.units
     if kind == "branch":
         live = branches.in_service & buses.in_service[branches.from_bus] & buses.in_service[branches.to_bus]
-        return [branches.ids[k] for k in np.flatnonzero(live)]
+        return [branches.ids[k] for k in np.flatnonzero(live & ~branches.equivalent)]
     if kind == "gen":
         live = units.in_service & buses.in_service[units.bus]
         return [units.ids[k] for k in np.flatnonzero(live) if units.ids[k].startswith("gen:")]
