@@ -41,6 +41,7 @@ def _make_grid(places, *, lines=None, transformers=(), units=(), **buses):
         branches=_table(
             Branches,
             numbered([f"branch:{a}-{b}" for a, b in ends]),
+            ends=tuple((str(a), str(b)) for a, b in ends),
             from_bus=ends[:, 0],
             to_bus=ends[:, 1],
             is_transformer=np.arange(len(ends)) >= len(lines),
