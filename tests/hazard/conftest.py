@@ -9,11 +9,11 @@ from cascade.hazard import build_hazard
 from cascade.settings.quake import QuakeSettings
 
 
-def _table(kind, ids, **given):
+def _table(kind, ids, ends=None, **given):
     """A table whose other columns are not given."""
     columns = {"in_service": True} | given
     filled = {f.name: np.broadcast_to(columns.get(f.name, np.nan), len(ids)).copy() for f in fields(kind)}
-    return kind(**filled | {"ids": tuple(ids)})
+    return kind(**filled | {"ids": tuple(ids)} | ({} if ends is None else {"ends": ends}))
 
 
 def _make_grid(places, *, lines=None, transformers=(), units=(), **buses):
