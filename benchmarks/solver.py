@@ -1,7 +1,8 @@
 """One AC solve after a branch outage, beside lightsim2grid (KLU, single slack) and its batch contingency mode.
 
 All three start from the base case's voltages, solve to 1e-8 pu without reactive limits, and must agree. The
-outages split nothing. Our time includes putting the base case back and summing the admittances again.
+outages split nothing. Our time includes putting the base case back and summing the admittances again, and
+one call from Python for each outage; the engine itself calls the solver from compiled code.
 """
 
 import copy
@@ -9,6 +10,7 @@ import time
 import warnings
 
 import networkx as nx
+import numba
 import numpy as np
 from common import case_of
 
@@ -19,7 +21,7 @@ from cascade.flow.state import FREE, HELD, REFERENCE
 from cascade.readers import read
 
 GRIDS = {"case118": 160, "case1354pegase": 200, "case2869pegase": 120, "case9241pegase": 60}  # and outages
-_REPEATS = 5
+_REPEATS = 7
 
 
 def rows() -> list[dict]:
@@ -83,6 +85,12 @@ def _measure(name: str, count: int) -> tuple[float, float, float, int]:
     return (*seconds.tolist(), len(net.bus))
 
 
+@numba.njit
+def _assemble_and_solve(factors, nodes, branches, members) -> bool:
+    assemble(factors, nodes, branches)
+    return newton(factors, nodes, members)
+
+
 def _our_solver(case, net, start: np.ndarray):
     """The net's own dispatch, with one slack and every generator holding its voltage."""
     network, node = case.simulator(study=True).network, case.grid.buses.node
@@ -104,8 +112,7 @@ def _our_solver(case, net, start: np.ndarray):
         for array, values in base:
             array[:] = values
         closed[branch] = False
-        assemble(factors, nodes, branches)
-        solved = newton(factors, nodes, members)
+        solved = _assemble_and_solve(factors, nodes, branches, members)
         closed[branch] = True
         assert solved
         return arrays[-1]
