@@ -13,7 +13,6 @@ from least_shed import least_shed_mw
 from cascade.engine.collapse import Collapse
 from cascade.engine.continuation import Saved, anchor, come_to_rest
 from cascade.engine.operate import NO_SOLUTION, SOLVED, operate
-from cascade.engine.reactive import schedule
 from cascade.events.basic import Outage
 from cascade.flow.reference import PandapowerSolver
 from cascade.studies.runner import Runner
@@ -52,8 +51,7 @@ class FirstCollapse:
         state, island, factors = collapse.state, collapse.island, collapse.factors
         start.restore()
         if from_rest:
-            schedule(state, island, 0.0)
-            come_to_rest(state, island)
+            come_to_rest(state, island, False)
         anchor(state, island)
         for remaining in np.linspace(1, 0, _STEPS + 1)[1:]:
             last = Saved(state)

@@ -1,26 +1,23 @@
 """Voltage collapse: shedding the least load that gives a sound solution, where the collapse is.
 
-Each round finds what stands in the way (a nose, a voltage under the floor, or the last unit past its
-reactive maximum) and sheds the loads that help most for each MW. What proves unneeded is given back.
+Each round finds what stands in the way and sheds the loads that help most for each MW. What proves unneeded
+is given back.
 """
 
 from collections import Counter
-from typing import NamedTuple
 
 import numpy as np
 
+from cascade.engine.casualty import Casualty
 from cascade.engine.continuation import Path, Saved, come_to_rest, follow
+from cascade.engine.diagnosis import Weakness, deepest_sag, diagnose, resonance
 from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, SOLVED, operate
-from cascade.engine.reactive import reactive_gap, schedule
-from cascade.engine.relief import Relief
-from cascade.engine.soundness import is_stable
-from cascade.engine.surplus import Casualty, surplus_casualty
-from cascade.engine.weakness import influence, nose_gradient, reactive_gradient
-from cascade.flow.newton import linearise
+from cascade.engine.relief import Relief, Round
+from cascade.engine.surplus import surplus_casualty
 from cascade.flow.pattern import Factors
 from cascade.flow.solver import Solver
-from cascade.flow.state import REFERENCE, Island, State
-from cascade.grid.grid import Complexes, Floats
+from cascade.flow.state import Island, State
+from cascade.grid.grid import Floats
 
 _MAX_ROUNDS = 500
 _MAX_VISITS = 12  # rounds at one node, after which shedding is taken not to help there
@@ -28,134 +25,125 @@ _QUICK_ROUNDS = 3  # most collapses are relieved in these, with one pocket and a
 _COARSE, _FINE = 1 / 8, 1 / 32
 _OVERSHOOT = 0.03  # a linear estimate falls short; this doubles with each round at the same node
 _CLEARANCE = 0.1  # later rounds clear a pocket of its nose, or it would hide the next one; this doubles too
-_HIGH_PU = 1.05  # a voltage that runs away upwards is above this,
-_NORMAL_PU = 0.97  # or above this where shedding has been tried
 _PRECISION = 0.04  # of what is given back, against the whole relief
 _NEXT_TO_NOTHING = 1 / 256
 
-
-class _Weakness(NamedTuple):
-    node: int
-    influence: Complexes  # by node
-    excess: float  # what the relief must take away
-    rising: bool = False  # the voltage runs away upwards, which shedding only makes worse
+_LAST_VOLTAGES, _BASE_MAGNITUDES, _UNLOADED = _STARTS = range(3)
 
 
 class Collapse:
-    """The search for an operating point of one island, after a plain power flow has failed."""
+    """The search for an operating point of one island, after a plain power flow has failed.
 
-    def __init__(self, solver: Solver, factors: Factors, state: State, island: Island) -> None:
+    `carried` holds the rounds of searches that ended in a casualty. A search takes over those of its island,
+    and if it ends so too, leaves its own there.
+    """
+
+    def __init__(self, solver: Solver, factors: Factors, state: State, island: Island, carried: list[Round]) -> None:
         self.solver, self.factors, self.state, self.island = solver, factors, state, island
-        self.relief = Relief(state, island)
+        self.relief, self._carried = Relief(state, island), carried
+        self._stop: tuple[Path, Weakness] | None = None  # where the present search last stood
 
     def relieve(self) -> int | Casualty:
-        """SOLVED with the shedding in the state, NO_GENERATOR, or a casualty with the state as it was.
+        """SOLVED with the shedding in the state, NO_GENERATOR, or a casualty with nothing shed.
 
         The path from the last voltages is short. But without the lost branches they may lie beyond a nose
-        themselves, and then the path starts from an unloaded grid.
+        themselves. Then it starts from the base case's magnitudes, and failing that from an unloaded grid.
         """
-        start = Saved(self.state)
-        outcome = self._search(from_rest=False)
-        if outcome is None:
-            start.restore()
-            self.relief.rounds.clear()
-            schedule(self.state, self.island, 0.0)
-            come_to_rest(self.state, self.island)
-            outcome = self._search(from_rest=True)
+        state, relief, before = self.state, self.relief, Saved(self.state)
+        labels = state.nodes["island"]
+        label = labels[self.island.nodes[0]]
+        earlier = relief.of_island([each for each in self._carried if labels[each.node] == label])
+        self._carried[:] = [each for each in self._carried if labels[each.node] != label]
+        for start in _STARTS:
+            relief.rounds = [] if start == _UNLOADED else list(earlier)
+            if relief.rounds:
+                relief.apply(relief.total_mw())
+            if start != _LAST_VOLTAGES:
+                come_to_rest(state, self.island, start == _BASE_MAGNITUDES)
+            if (outcome := self._search(start)) is not None:
+                break
+            before.restore()
         assert outcome is not None
         if isinstance(outcome, Casualty):
-            start.restore()
+            self._hand_on(before)
         return outcome
 
-    def _search(self, from_rest: bool) -> int | Casualty | None:
-        """Unless it is the last try, from rest, it gives None where it makes no headway or finds no relief."""
+    def _hand_on(self, before: Saved) -> None:
+        """Undoes the search but for its voltages, and keeps the rounds that were meant for other pockets."""
+        assert self._stop
+        (path, weakness), nodes = self._stop, self.state.nodes
+        pocket = weakness.pocket()
+        self._carried += self.relief.of_grid([each for each in self.relief.rounds if not pocket[each.node]])
+        path.retreat.restore()
+        voltage, limit = nodes["voltage"].copy(), nodes["limit"].copy()
+        before.restore()
+        nodes["voltage"], nodes["limit"] = voltage, limit
+
+    def _search(self, start: int) -> int | Casualty | None:
+        """None asks for the next start: this one makes no headway, or the first finds no relief."""
         state, island, rounds = self.state, self.island, self.relief.rounds
+        support, most_rounds = state.nodes["support"], len(rounds) + _MAX_ROUNDS
         visits: Counter[int] = Counter()
-        while len(rounds) < _MAX_ROUNDS:
+        self._stop, may_wait = None, True
+        while len(rounds) < most_rounds:
             quick = len(rounds) < _QUICK_ROUNDS
             path = follow(self.solver, self.factors, state, island, _COARSE if quick else _FINE, 0.0 if rounds else 0.5)
             if path.status == NO_GENERATOR:
                 if not rounds:
                     return NO_GENERATOR
                 break
-            if path.status == SOLVED and not (rounds and self._deepest_sag()[1] > 0):
+            if path.status != NO_SOLUTION and support.any():  # a stage is done, and the next takes the rest
+                support[:] = 0
+                continue
+            if path.status == SOLVED and not (rounds and self._sags()):
                 self._give_back()
                 return SOLVED
-            if path.remaining == 1 and not from_rest:
+            no_headway = path.remaining == 1 and not self._stop
+            if no_headway and start != _UNLOADED:
                 return None
-            # Capacitors can outweigh a weak island, so that it is past a nose even unloaded.
-            resonant = path.remaining == 1 and not rounds and not is_stable(self.factors, state.nodes, island.nodes)
-            node, effect, excess, rising = self._weakness(path, visits)
-            if resonant:
-                return surplus_casualty(state, island, np.abs(effect.imag), np.inf)
+            resonant = resonance(self.factors, state, island) if no_headway else None
+            node, effect, excess, rising = weakness = resonant or diagnose(self.factors, state, island, path, visits)
+            self._stop = path, weakness
             if rising:
                 return surplus_casualty(state, island, effect.imag, excess)
 
             visits[node] += 1
-            voltage_pu, growth = float(abs(state.nodes["voltage"][node])), 2 ** visits[node]
-            clearance = min(_CLEARANCE * growth, 0.5) if path.status == NO_SOLUTION and not (quick and excess) else 0.0
+            nose, growth = path.status == NO_SOLUTION, 2 ** visits[node]
             need = excess * (1 + min(_OVERSHOOT * growth, 1))
-            if visits[node] > _MAX_VISITS or not self.relief.add(effect, need, clearance):
+            if excess and (stuck := self.relief.stuck_units(effect, need)):
+                return stuck
+            if visits[node] > _MAX_VISITS:
                 break
-            if path.status == NO_SOLUTION:
+            clearance = min(_CLEARANCE * growth, 0.5) if nose and not (quick and excess) else 0.0
+            share = self.relief.add(node, effect, need, clearance, divisible=nose)
+            if not (share or (nose and rounds and may_wait)):
+                break
+            may_wait = share > 0
+            if nose:
+                # What this round does not relieve waits for the next stage. A pocket that has nothing more to
+                # give may only be shedding too slowly on the way, so then everything else waits for it.
+                waiting = path.remaining * state.nodes["residual"] * (1 - share if share else ~weakness.pocket())
                 path.retreat.restore()
-            self.relief.apply(np.sum(rounds, axis=0))
-        return Casualty("node", "voltage_collapse", {node: voltage_pu}) if from_rest else None
+                support[island.nodes] += waiting[island.nodes]
+            self.relief.apply(self.relief.total_mw())
+        return self._weakest_nodes() if start != _LAST_VOLTAGES and self._stop else None
 
-    def _deepest_sag(self) -> tuple[int, float]:
-        members, nodes = self.island.nodes, self.state.nodes
-        sag = nodes["floor_pu"][members] - np.abs(nodes["voltage"][members])
-        return int(members[sag.argmax()]), float(sag.max())
+    def _weakest_nodes(self) -> Casualty:
+        assert self._stop
+        weakness, magnitude = self._stop[1], np.abs(self.state.nodes["voltage"])
+        near = np.setdiff1d(np.flatnonzero(weakness.pocket()), weakness.node)
+        rows = np.append(weakness.node, near[np.argsort(magnitude[near].round(6), kind="stable")])
+        return Casualty("node", "voltage_collapse", rows, magnitude[rows])
 
-    def _weakness(self, path: Path, visits: Counter[int]) -> _Weakness:
-        factors, nodes, members = self.factors, self.state.nodes, self.island.nodes
-        if path.status == NO_SOLUTION:
-            return self._nose(path, visits)
-        linearise(factors, nodes, members)
-        if path.status == SOLVED:
-            node, sag = self._deepest_sag()
-            factors.step[node] = -1j
-            return _Weakness(node, self._influence(), (sag + 5e-3) / abs(nodes["voltage"][node]))
-        node = int(members[nodes["control"][members] == REFERENCE][0])
-        reactive_gradient(factors, node)
-        effect, gap = self._influence(), reactive_gap(nodes[node])
-        effect[node] = -1j
-        return _Weakness(node, effect * np.sign(gap), abs(gap), gap < 0)
-
-    def _nose(self, path: Path, visits: Counter[int]) -> _Weakness:
-        """Often the nose is a unit meeting its limit, so the limits that the failed step met count as met.
-
-        That may put the Jacobian past its singularity and turn the influence round. So its sign is taken
-        from the physics: unless the voltage is high, reactive power helps.
-        """
-        nodes, members = self.state.nodes, self.island.nodes
-        nodes["limit"] = np.where(nodes["limit"] == 0, path.limits, nodes["limit"])
-        schedule(self.state, self.island, path.remaining)
-        linearise(self.factors, nodes, members)
-        node = int(nose_gradient(self.factors, self.state, self.island))
-        effect = self._influence()
-        effect *= -1 if effect.imag.max() > -effect.imag.min() else 1
-        excess = -path.remaining * np.vdot(effect[members], nodes["residual"][members]).real
-        most = int(effect.imag.argmin())
-        high = abs(nodes["voltage"][most]) > (_NORMAL_PU if visits[node] else _HIGH_PU)
-        if excess < 0 and -effect[most].imag > abs(effect[most].real) and high:
-            return _Weakness(node, -effect, -excess, rising=True)
-        if excess < 0 and np.abs(effect.real).max() > -2 * effect[most].imag:  # a limit of angle, not of voltage
-            return _Weakness(node, -effect, -excess)
-        return _Weakness(node, effect, max(excess, 0.0))
-
-    def _influence(self) -> Complexes:
-        influence(self.factors, self.island.nodes)
-        effect = np.where(np.isfinite(self.factors.step), self.factors.step, 0)
-        self.factors.step[:] = 0
-        return effect
+    def _sags(self) -> bool:
+        return deepest_sag(self.state, self.island)[1] > 0
 
     def _give_back(self) -> None:
         """Trims the relief: after quick rounds all of it together, else each round in turn, the largest first."""
-        rounds = self.relief.rounds
+        rounds = [each.taken_mw for each in self.relief.rounds]
         if not rounds:
             return
-        taken_mw = np.sum(rounds, axis=0)
+        taken_mw = self.relief.total_mw()
         parts = [taken_mw] if len(rounds) <= _QUICK_ROUNDS else sorted(rounds, key=lambda part: -part.sum().round(3))
         for part in parts:
             others_mw = np.maximum(taken_mw - part, 0)
@@ -169,7 +157,7 @@ class Collapse:
         share = 0.0 if others else 0.5
         while True:
             self.relief.apply(others_mw + share * part_mw)
-            if operate(self.solver, self.factors, self.state, self.island) == SOLVED and self._deepest_sag()[1] <= 0:
+            if operate(self.solver, self.factors, self.state, self.island) == SOLVED and not self._sags():
                 enough, best = share, Saved(self.state)
             else:
                 too_little = share

@@ -59,13 +59,15 @@ def anchor(state: State, island: Island) -> bool:
 
 
 @kernel
-def come_to_rest(state: State, island: Island) -> None:
-    """Sets the voltages of an unloaded grid, from which the path raises all injections together."""
+def come_to_rest(state: State, island: Island, keep_angles: bool) -> None:
+    """Sets the base case's voltage magnitudes, and unless they are kept the angles of an unloaded grid."""
+    schedule(state, island, 0.0)
     for i in island.nodes:
         node = state.nodes[i]
-        node.voltage, node.limit = node.rest, 0
-        if node.capacity_mw > 0:
-            node.voltage *= node.setpoint / abs(node.rest)
+        voltage = node.voltage if keep_angles else node.rest
+        node.voltage = voltage * (abs(node.rest) / abs(voltage))
+        short = node.setpoint - abs(node.rest)  # of its set point, since its units were at a limit
+        node.limit = 0 if node.capacity_mw == 0 or abs(short) < 1e-6 else 1 if short > 0 else -1
 
 
 def follow(

@@ -19,7 +19,7 @@ def schedule(state: State, island: Island, residual_share: float) -> int:
     nodes, per_unit = state.nodes, 1 / state.base_mva
     for i in island.nodes:
         node = nodes[i]
-        node.injection = node.residual * residual_share
+        node.injection = node.support + node.residual * residual_share
         node.min_q = node.max_q = node.capacity_mw = 0
     for k in island.loads:
         load = state.loads[k]

@@ -1,19 +1,25 @@
 """The settling step: from a changed grid to its next operating point."""
 
+from collections import Counter
+
 import numpy as np
 
+from cascade.engine.casualty import Casualty, Kind
 from cascade.engine.collapse import Collapse
 from cascade.engine.continuation import Saved
 from cascade.engine.islands import find_islands, island_of
 from cascade.engine.operate import NO_GENERATOR, SOLVED, commit, operate
 from cascade.engine.phases import Trip
-from cascade.engine.surplus import Casualty
+from cascade.engine.relief import Round
 from cascade.flow.factor import assemble
 from cascade.flow.pattern import analyse
 from cascade.flow.reference import PandapowerSolver
 from cascade.flow.solver import Solver, solve
 from cascade.flow.state import VOLTAGE_COLLAPSE, Island, State, new_state
 from cascade.grid.grid import Grid
+
+# Each casualty costs a search. So in a long chain of them, a batch is at least this share of those before it.
+_GROWTH = 0.25
 
 
 class Network:
@@ -37,14 +43,18 @@ class Network:
     def settle(self, time_s: float) -> list[Trip]:
         """Brings every island to an operating point. Gives the elements that this cost."""
         trips: list[Trip] = []
+        carried: list[Round] = []
+        sacrificed: Counter[Kind] = Counter()
         while True:
             known = len(trips)
             for island in self.changed_islands():
-                outcome = self._operating_point(island)
+                outcome = self._operating_point(island, carried)
                 if outcome == SOLVED:
                     commit(self.state, island, self.by_current)
                 elif isinstance(outcome, Casualty):
-                    trips += self._sacrifice(outcome, time_s)
+                    count = min(max(outcome.needed, int(_GROWTH * sacrificed[outcome.kind])), len(outcome.rows))
+                    sacrificed[outcome.kind] += count
+                    trips += self._sacrifice(outcome._replace(needed=count), time_s)
                 else:
                     self.state.loads["cut"][island.loads] = self.state.loads["dropped"][island.loads] = 0
             trips += self._unit_trips(time_s)
@@ -54,7 +64,7 @@ class Network:
     def switch_off(self, node: int, cause: int) -> None:
         self.state.nodes["on"][node], self.state.nodes["off_cause"][node] = False, cause
 
-    def _operating_point(self, island: Island) -> int | Casualty:
+    def _operating_point(self, island: Island, carried: list[Round]) -> int | Casualty:
         """A plain power flow, or failing that the search of a collapse.
 
         That search takes dozens of trial solves, at the very edge of convergence. So that both solvers give
@@ -66,7 +76,7 @@ class Network:
         start.restore()
         factors.outdated[island.nodes] = True
         if not self.grid.unmodelled:
-            outcome = Collapse(factors, factors, state, island).relieve()
+            outcome = Collapse(factors, factors, state, island, carried).relieve()
             if (
                 self.solver is factors
                 or outcome != SOLVED
@@ -74,14 +84,19 @@ class Network:
             ):
                 return outcome
             start.restore()
-        return Collapse(self.solver, factors, state, island).relieve()
+        return Collapse(self.solver, factors, state, island, carried).relieve()
 
     def _sacrifice(self, casualty: Casualty, time_s: float) -> list[Trip]:
         nodes, trips = self.state.nodes, []
-        for row, voltage_pu in casualty.voltage_pu.items():
+        for row, voltage_pu in zip(
+            casualty.rows[: casualty.needed].tolist(), casualty.voltage_pu.tolist(), strict=False
+        ):
             if casualty.kind == "node":
                 self.switch_off(row, VOLTAGE_COLLAPSE)
                 ids = self.bus_ids[row]
+            elif casualty.kind == "unit":
+                self.state.units["on"][row] = False
+                ids = [self.grid.units.ids[row]]
             elif casualty.kind == "branch":
                 self.state.branches["on"][row] = False
                 ids = [self.grid.branches.ids[row]]

@@ -4,10 +4,9 @@ Its voltage then runs away upwards, and shedding load only makes that worse. As 
 go first, then lines that the island can spare, and only then buses.
 """
 
-from typing import Literal, NamedTuple
-
 import numpy as np
 
+from cascade.engine.casualty import Casualty, Kind, enough
 from cascade.engine.islands import spare_branches
 from cascade.flow.state import Indices, Island, State
 from cascade.grid.grid import Floats
@@ -16,27 +15,14 @@ _USEFUL = 0.1  # the least influence that counts, against the most influential n
 _NOTHING_PU = 1e-4
 
 
-class Casualty(NamedTuple):
-    """Elements that must trip, because no shedding saves the island while they are there."""
-
-    kind: Literal["shunt", "branch", "node"]
-    cause: str
-    voltage_pu: dict[int, float]  # by branch, or else by node
-
-
 def surplus_casualty(state: State, island: Island, influence: Floats, excess: float) -> Casualty:
     """`influence` is how much reactive power at each node adds to `excess`, which may be infinite."""
     nodes, members = state.nodes, island.nodes
     magnitude = np.abs(nodes["voltage"])
     weight = np.where(influence > _USEFUL * influence.max(), influence, 0) * magnitude**2
 
-    def chosen(kind: Literal["shunt", "branch", "node"], rows: Indices, relief: Floats, voltage: Floats) -> Casualty:
-        """The first rows that relieve enough; at most half of all, since the estimate is linear."""
-        total = np.cumsum(relief)
-        count = 1 + np.count_nonzero(total < min(excess, total[-1] / 2) * (1 - 1e-6))
-        return Casualty(
-            kind, "reactive_surplus", dict(zip(rows[:count].tolist(), voltage[:count].tolist(), strict=True))
-        )
+    def chosen(kind: Kind, rows: Indices, relief: Floats, voltage_pu: Floats) -> Casualty:
+        return Casualty(kind, "reactive_surplus", rows, voltage_pu, enough(relief, excess))
 
     relief = (nodes["shunt"].imag * weight)[members]
     if len(order := _largest_first(relief)):

@@ -25,6 +25,7 @@ NODE = np.dtype(
         ("injection", "c16"),  # what the solver is asked for
         ("computed", "c16"),  # what the voltages give
         ("residual", "c16"),  # fictitious injection that a continuation takes away
+        ("support", "c16"),  # fictitious injection that stays until a later stage of the continuation
         ("shunt", "c16"),
         ("rest", "c16"),  # its voltage with no power flowing: a start that is far from any nose
         ("setpoint", "f8"),

@@ -79,6 +79,21 @@ def test_a_plant_that_cannot_export_is_curtailed_and_no_load_goes():
 
 
 @both_solvers
+def test_a_unit_whose_minimum_cannot_be_exported_trips_and_no_bus_or_load_goes(solver):
+    net = buses(2)
+    unit(net, 1, 0, 5000, slack=True)
+    unit(net, 2, 180, 200, low=170)
+    unit(net, 2, 180, 200, low=170)
+    line(net, 1, 2, 0.05)
+    line(net, 1, 2, 0.5)  # carries 200 MW at most
+    load(net, 1, 500)
+    load(net, 2, 20)
+    cascade = simulator(net, solver).run([Outage("branch:1-2")])
+    assert [(trip.id, trip.cause) for trip in cascade.trips[1:]] == [("gen:2", "voltage_collapse")]
+    assert cascade.lost_mw == 0
+
+
+@both_solvers
 def test_the_reference_keeps_to_its_reactive_limit(solver):
     net = buses(2)
     unit(net, 1, 0, 1000, q=(-20, 20), slack=True)
@@ -170,6 +185,14 @@ def test_losing_one_bus_of_case300_trips_no_mass_of_units(case300, bus):
     cascade = case300.run([Outage(f"bus:{bus}")])
     assert sum(trip.id.startswith("gen:") for trip in cascade.phases[1].trips) < 3
     assert cascade.lost_mw < 0.7 * cascade.phases[0].demand_mw
+
+
+@pytest.mark.external
+def test_an_overloaded_large_grid_serves_no_less_than_its_base_load(shared):
+    """Shedding all of the increase would do, so the least shedding is at most that."""
+    level = 1.6
+    first = simulator(shared / "grids/matpower/case_ACTIVSg10k.m", load=level).run([]).phases[0]
+    assert first.demand_mw / level <= first.served_mw < first.demand_mw
 
 
 @pytest.fixture(scope="module")
