@@ -19,16 +19,16 @@ from cascade.grid.grid import Grid
 from cascade.studies.runner import Runner
 
 CASES = {
-    "pglib_opf_case24_ieee_rts.m": 40_000,
+    "pglib_opf_case24_ieee_rts.m": 39_900,
     "case39": 20_000,
     "RTS_GMLC.m": 18_000,
     CASE118: 6_000,
     "case_ACTIVSg200.m": 15_000,
     "case300": 400,
     "pglib_opf_case500_goc.m": 500,
-    "case1354pegase": 60,
-    "case_ACTIVSg2000.m": 33,
-    "case_ACTIVSg10k.m": 7,
+    "case1354pegase": 116,
+    "case_ACTIVSg2000.m": 70,
+    "case_ACTIVSg10k.m": 14,
 }
 LOADS = (0.3, 0.6, 0.8, 1.0, 1.1, 1.3, 1.6)
 
