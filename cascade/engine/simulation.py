@@ -50,6 +50,7 @@ class Simulation:
         self.stream = [settings.seed]  # seeds hidden failures; the first events join it
         self.other_targets: dict[str, Callable[[str, str], None]] = {}  # by kind: how to trip (id, cause)
         self.shared: dict[str, Any] = {}  # what several events of this run have in common
+        self.already_out: dict[int, list[tuple[Element, str]]] = {}  # by phase: targets found out, and the cause
         self._keep = keep
         self._trips: list[Trip] = []
         self._pending = self._reconnected = False
@@ -91,13 +92,16 @@ class Simulation:
                 other(text, cause)
                 continue
             known = len(self._trips)
-            for kind, position, id_ in self._find(text):
+            for element in self._find(text):
+                (kind, position, id_), before = element, len(self._trips)
                 if kind == "bus":
                     self.open_node(grid.buses.node[position], cause, DIRECT)
                 elif kind == "branch":
                     self.open_branch(position, cause)
                 elif self._disconnect(kind, position):
                     self.record(id_, cause)
+                if len(self._trips) == before:
+                    self.already_out.setdefault(len(self.phases), []).append((element, cause))
             if len(self._trips) == known:
                 self.warnings.append(f"'{text}' was already out of service at {self.now:g} s.")
         self.changed()

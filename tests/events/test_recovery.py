@@ -120,6 +120,24 @@ def test_what_another_event_removed_stays_out(target, time_s):
     assert "other events keep equipment out" in cascade.warnings[-1]
 
 
+@pytest.mark.parametrize("target", ["bus:2", "branch:0-2", "load:2"])
+@pytest.mark.parametrize("time_s", [0, 60, DAY_S])
+def test_an_attack_on_what_the_earthquake_has_put_out_outlasts_its_repair(target, time_s):
+    case = case_of(star())
+    cascade = run(case, shock(case, {"bus:2": "moderate"}), Attack(target, time_s=time_s))
+    assert cascade.phases[-1].time_s > 3 * DAY_S
+    assert cascade.lost_mw == pytest.approx(20)
+
+
+@pytest.mark.parametrize("policy", ["bypass", "hold"])
+def test_a_grid_with_facts_recovers_all_its_load(policy):
+    facts = {"devices": [{"branch": "0-1", "angle_deg": [-10, 10]}], "policy": policy}
+    case = case_of(ring()).with_settings({"facts": facts})
+    cascade = run(case, shock(case, {"bus:3": "moderate"}))
+    assert_steps(cascade, steps(run(plain := case_of(ring()), shock(plain, {"bus:3": "moderate"}))), mw=0.1)
+    assert cascade.lost_mw == 0
+
+
 def test_what_another_event_has_restored_is_recovered_like_the_rest():
     case = case_of(star())
     back = at(60, lambda sim: sim.restore(["bus:2", "load:2"]))

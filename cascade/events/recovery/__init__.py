@@ -155,12 +155,13 @@ class Recovery:
 
     def _note_removals(self) -> None:
         sim, state = self._sim, self._sim.network.state
-        for phase in sim.phases[self._phases_read :]:
+        for number, phase in enumerate(sim.phases[self._phases_read :], self._phases_read):
             for trip in phase.trips:
                 if trip.reading is None and trip.cause not in _RETURNING:
                     self._removed.update(sim.directory.get(trip.id))
                 else:
                     self._removed.difference_update(sim.directory.get(trip.id))
+            self._removed.update(each for each, cause in sim.already_out.get(number, ()) if cause not in _RETURNING)
         self._phases_read = len(sim.phases)
         on = {
             "bus": state.nodes["on"][sim.network.grid.buses.node],
