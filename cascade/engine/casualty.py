@@ -11,7 +11,7 @@ Kind = Literal["shunt", "branch", "unit", "node"]
 
 
 class Casualty(NamedTuple):
-    """Candidates, the most harmful first. The first `needed` of them trip."""
+    """Candidates, the most harmful first. At least the first `needed` of them trip."""
 
     kind: Kind
     cause: str

@@ -8,11 +8,11 @@ import numpy as np
 from cascade.engine.continuation import Path
 from cascade.engine.operate import NO_SOLUTION, SOLVED
 from cascade.engine.reactive import reactive_gap, schedule
+from cascade.engine.soundness import voltage_fall
 from cascade.engine.weakness import influence, nose_gradient, reactive_gradient
-from cascade.flow.factor import substitute
 from cascade.flow.newton import linearise
 from cascade.flow.pattern import Factors
-from cascade.flow.state import FREE, REFERENCE, Island, State
+from cascade.flow.state import REFERENCE, Island, State
 from cascade.grid.grid import Bools, Complexes
 
 NEAR = 0.1  # the least influence of a node in the weak pocket, against the most influential one
@@ -63,9 +63,8 @@ def resonance(factors: Factors, state: State, island: Island) -> Weakness | None
     """
     nodes, members = state.nodes, island.nodes
     linearise(factors, nodes, members)
-    factors.step[members] = 1j * (nodes["control"][members] == FREE)
-    substitute(factors, members)
-    fall = np.nan_to_num(np.maximum(-factors.step.imag, 0)) * nodes["firm"] * (nodes["control"] == FREE)
+    voltage_fall(factors, nodes, members)
+    fall = np.nan_to_num(factors.step.real)
     factors.step[:] = 0
     return Weakness(int(fall.argmax()), 1j * fall, np.inf, rising=True) if fall.any() else None
 

@@ -82,7 +82,9 @@ class Relief:
             share = max(in_a_stride / need, _LEAST_SHARE)
         best = help_per_mw > rate.max() / 2
         least = clearance * (help_per_mw * (earlier_mw + _A_LITTLE * available_mw))[best].sum()
-        taken_mw[offers] = _cheapest(rate, amount_mw, order, max(share * need, min(least, in_clearance)))
+        wanted = max(share * need, min(least, in_clearance))
+        marginal = order[min(int(np.searchsorted(sum_help[1:], wanted)), len(order) - 1)]
+        taken_mw[offers] = _cheapest(rate, amount_mw, rate[marginal], wanted)
         return taken_mw, share
 
     def stuck_units(self, influence: Complexes, need_pu: float) -> Casualty | None:
@@ -144,10 +146,9 @@ class Relief:
         return np.concatenate([-((at_loads - mean).conjugate() * self._power_per_mw).real, (at_units - mean) * on])
 
 
-def _cheapest(rate: Floats, amount_mw: Floats, order: Indices, need: float) -> Floats:
-    """The least MW that give `need`: the most helpful first, in this order, and equally helpful ones in proportion."""
-    marginal = rate[order[min(int(np.searchsorted(np.cumsum((rate * amount_mw)[order]), need)), len(order) - 1)]]
+def _cheapest(rate: Floats, amount_mw: Floats, marginal: float, need: float) -> Floats:
+    """The least MW that give `need`: all above the `marginal` rate, and those at it in proportion."""
     tied = np.abs(rate - marginal) <= 1e-4 * marginal
     whole = (rate > marginal) & ~tied
-    share = (need - rate[whole] @ amount_mw[whole]) / (rate[tied] @ amount_mw[tied])
+    share = float((need - rate[whole] @ amount_mw[whole]) / (rate[tied] @ amount_mw[tied]))
     return amount_mw * np.where(whole, 1.0, tied * min(max(share, 0.0), 1.0))

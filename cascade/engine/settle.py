@@ -54,7 +54,7 @@ class Network:
                 elif isinstance(outcome, Casualty):
                     count = min(max(outcome.needed, int(_GROWTH * sacrificed[outcome.kind])), len(outcome.rows))
                     sacrificed[outcome.kind] += count
-                    trips += self._sacrifice(outcome._replace(needed=count), time_s)
+                    trips += self._sacrifice(outcome, count, time_s)
                 else:
                     self.state.loads["cut"][island.loads] = self.state.loads["dropped"][island.loads] = 0
             trips += self._unit_trips(time_s)
@@ -86,11 +86,9 @@ class Network:
             start.restore()
         return Collapse(self.solver, factors, state, island, carried).relieve()
 
-    def _sacrifice(self, casualty: Casualty, time_s: float) -> list[Trip]:
+    def _sacrifice(self, casualty: Casualty, count: int, time_s: float) -> list[Trip]:
         nodes, trips = self.state.nodes, []
-        for row, voltage_pu in zip(
-            casualty.rows[: casualty.needed].tolist(), casualty.voltage_pu.tolist(), strict=False
-        ):
+        for row, voltage_pu in zip(casualty.rows[:count].tolist(), casualty.voltage_pu[:count].tolist(), strict=True):
             if casualty.kind == "node":
                 self.switch_off(row, VOLTAGE_COLLAPSE)
                 ids = self.bus_ids[row]

@@ -53,11 +53,20 @@ def is_stable(factors: Factors, nodes: Records, members: Indices) -> bool:
         negative ^= pivot.a * pivot.d < pivot.b * pivot.c
     if not negative:
         return True
+    voltage_fall(factors, nodes, members)
+    stable = True
+    for i in members:
+        stable &= factors.step[i] == 0
+        factors.step[i] = 0
+    return stable
+
+
+@kernel
+def voltage_fall(factors: Factors, nodes: Records, members: Indices) -> None:
+    """Leaves in `factors.step` how far each firm voltage falls as every node injects reactive power, or 0."""
     for i in members:
         factors.step[i] = 1j if nodes[i].control == FREE else 0j
     substitute(factors, members)
-    stable = True
     for i in members:
-        stable &= not (nodes[i].firm and nodes[i].control == FREE and factors.step[i].imag < 0)
-        factors.step[i] = 0
-    return stable
+        rise = factors.step[i].imag
+        factors.step[i] = -rise if nodes[i].firm and nodes[i].control == FREE and rise < 0 else 0.0

@@ -7,11 +7,11 @@ go first, then lines that the island can spare, and only then buses.
 import numpy as np
 
 from cascade.engine.casualty import Casualty, Kind, enough
+from cascade.engine.diagnosis import NEAR
 from cascade.engine.islands import spare_branches
 from cascade.flow.state import Indices, Island, State
 from cascade.grid.grid import Floats
 
-_USEFUL = 0.1  # the least influence that counts, against the most influential node
 _NOTHING_PU = 1e-4
 
 
@@ -19,7 +19,7 @@ def surplus_casualty(state: State, island: Island, influence: Floats, excess: fl
     """`influence` is how much reactive power at each node adds to `excess`, which may be infinite."""
     nodes, members = state.nodes, island.nodes
     magnitude = np.abs(nodes["voltage"])
-    weight = np.where(influence > _USEFUL * influence.max(), influence, 0) * magnitude**2
+    weight = np.where(influence > NEAR * influence.max(), influence, 0) * magnitude**2
 
     def chosen(kind: Kind, rows: Indices, relief: Floats, voltage_pu: Floats) -> Casualty:
         return Casualty(kind, "reactive_surplus", rows, voltage_pu, enough(relief, excess))

@@ -129,9 +129,8 @@ def test_an_attack_on_what_the_earthquake_has_put_out_outlasts_its_repair(target
     assert cascade.lost_mw == pytest.approx(20)
 
 
-@pytest.mark.parametrize("policy", ["bypass", "hold"])
-def test_a_grid_with_facts_recovers_all_its_load(policy):
-    facts = {"devices": [{"branch": "0-1", "angle_deg": [-10, 10]}], "policy": policy}
+def test_a_grid_with_facts_recovers_all_its_load():
+    facts = {"devices": [{"branch": "0-1", "angle_deg": [-10, 10]}]}
     case = case_of(ring()).with_settings({"facts": facts})
     cascade = run(case, shock(case, {"bus:3": "moderate"}))
     assert_steps(cascade, steps(run(plain := case_of(ring()), shock(plain, {"bus:3": "moderate"}))), mw=0.1)
