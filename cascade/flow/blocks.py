@@ -11,7 +11,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-_VECTOR = ir.VectorType(ir.DoubleType(), 4)
+_PAIR, _VECTOR = ir.VectorType(ir.DoubleType(), 2), ir.VectorType(ir.DoubleType(), 4)
 _LANE = ir.IntType(32)
 _FUSED = ("contract",)
 
@@ -32,11 +32,10 @@ def _picked(builder: Any, vector: Any, *lanes: int) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes)))
 
 
-def _spread(builder: Any, pair: Any, *parts: int) -> Any:
-    vector = ir.Constant(_VECTOR, None)
-    for lane, part in enumerate(parts):
-        vector = builder.insert_element(vector, builder.extract_value(pair, part), _LANE(lane))
-    return vector
+def _twice(builder: Any, memory: Any, index: Any) -> Any:
+    """The pair of numbers at this index, in both halves of a vector. That is one instruction."""
+    address = builder.gep(builder.bitcast(memory, _PAIR.as_pointer()), [index])
+    return _picked(builder, builder.load(address, align=8), 0, 1, 0, 1)
 
 
 def _plus_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
@@ -80,34 +79,53 @@ def negated(typing: Any, block: Any) -> Any:
 
 @intrinsic
 def add_product(typing: Any, total: Any, left: Any, right: Any) -> Any:
-    """total + left right, for three packed blocks."""
+    """total + left right, where the first two are packed and `right` is a `Block`."""
 
     def generate(builder: Any, total: Any, left: Any, right: Any) -> Any:
-        for column, row in (((0, 0, 2, 2), (0, 1, 0, 1)), ((1, 1, 3, 3), (2, 3, 2, 3))):
-            total = _plus_product(builder, total, _picked(builder, left, *column), _picked(builder, right, *row))
+        for row, column in enumerate(((0, 0, 2, 2), (1, 1, 3, 3))):
+            total = _plus_product(builder, total, _picked(builder, left, *column), _twice(builder, right, _LANE(row)))
         return total
 
-    return _PACKED(_PACKED, _PACKED, _PACKED), _code(generate)
+    return _PACKED(_PACKED, _PACKED, right), _code(generate)
+
+
+@intrinsic
+def pair(typing: Any, numbers: Any, index: Any) -> Any:
+    """[p, q, p, q], for `numbers[index]` = p + j q. The array is contiguous."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _twice(builder, context.make_array(numbers)(context, builder, arguments[0]).data, arguments[1])
+
+    return _PACKED(numbers, types.uintp), generate
+
+
+@intrinsic
+def as_pair(typing: Any, number: Any) -> Any:
+    """[p, q, p, q], for the number p + j q."""
+
+    def generate(builder: Any, number: Any) -> Any:
+        vector = ir.Constant(_PAIR, None)
+        for part in range(2):
+            vector = builder.insert_element(vector, builder.extract_value(number, part), _LANE(part))
+        return _picked(builder, vector, 0, 1, 0, 1)
+
+    return _PACKED(types.complex128), _code(generate)
 
 
 @intrinsic
 def add_terms(typing: Any, total: Any, block: Any, pair: Any) -> Any:
-    """total + [a p, b q, c p, d q], for a packed block and the pair p + j q. `summed` ends a sum of such terms."""
-
-    def generate(builder: Any, total: Any, block: Any, pair: Any) -> Any:
-        return _plus_product(builder, total, block, _spread(builder, pair, 0, 1, 0, 1))
-
-    return _PACKED(_PACKED, _PACKED, types.complex128), _code(generate)
+    """total + [a p, b q, c p, d q], for a packed block and a `pair`. `summed` ends a sum of such terms."""
+    return _PACKED(_PACKED, _PACKED, _PACKED), _code(_plus_product)
 
 
 @intrinsic
-def as_block(typing: Any, number: Any) -> Any:
-    """[g, -b, b, g], the block that multiplies a pair by g + j b."""
+def as_block(typing: Any, pair: Any) -> Any:
+    """[g, -b, b, g], the block that multiplies by the `pair` g + j b."""
 
-    def generate(builder: Any, number: Any) -> Any:
-        return builder.fmul(_spread(builder, number, 0, 1, 1, 0), ir.Constant(_VECTOR, [1.0, -1.0, 1.0, 1.0]))
+    def generate(builder: Any, pair: Any) -> Any:
+        return builder.fmul(_picked(builder, pair, 0, 1, 3, 2), ir.Constant(_VECTOR, [1.0, -1.0, 1.0, 1.0]))
 
-    return _PACKED(types.complex128), _code(generate)
+    return _PACKED(_PACKED), _code(generate)
 
 
 @intrinsic

@@ -6,7 +6,7 @@ The unknowns of a node are its angle and the logarithm of its voltage; its equat
 
 import numpy as np
 
-from cascade.flow.blocks import add_product, add_terms, is_zero, negated, packed, store, summed, zero
+from cascade.flow.blocks import add_product, add_terms, as_pair, is_zero, negated, packed, pair, store, summed, zero
 from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices, Table
@@ -89,7 +89,7 @@ def factor(factors: Factors, members: Indices) -> None:
             if not is_zero(lower):  # it is for another island's row, or a dead one
                 for entry in range(upper_start[k], upper_start[k + ONE]):
                     block = row[factors.upper_column[entry]]
-                    store(block, add_product(packed(block), negated(lower), packed(upper[entry])))
+                    store(block, add_product(packed(block), negated(lower), upper[entry]))
 
         # Rows are never exchanged. A vanishing pivot, as behind a series capacitor that cancels a
         # line, is raised instead; the iteration on the true mismatch removes the error.
@@ -103,7 +103,7 @@ def factor(factors: Factors, members: Indices) -> None:
         scaling = packed(pivot)
         for entry in range(upper_start[i], upper_start[i + ONE]):
             block = row[factors.upper_column[entry]]
-            store(upper[entry], add_product(zero(), scaling, packed(block)))
+            store(upper[entry], add_product(zero(), scaling, block))
             store(block, zero())
 
 
@@ -114,12 +114,12 @@ def substitute(factors: Factors, members: Indices) -> None:
     for i in members:
         known = zero()
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
-            known = add_terms(known, packed(factors.lower[position]), x[factors.lower_column[position]])
-        x[i] = summed(add_terms(zero(), packed(factors.pivots[i]), x[i] - summed(known)))
+            known = add_terms(known, packed(factors.lower[position]), pair(x, factors.lower_column[position]))
+        x[i] = summed(add_terms(zero(), packed(factors.pivots[i]), as_pair(x[i] - summed(known))))
     for k in range(len(members)):
         i, known = members[np.uint64(len(members) - 1 - k)], zero()
         for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
-            known = add_terms(known, packed(factors.upper[position]), x[factors.upper_column[position]])
+            known = add_terms(known, packed(factors.upper[position]), pair(x, factors.upper_column[position]))
         x[i] -= summed(known)
 
 

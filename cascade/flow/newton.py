@@ -2,7 +2,7 @@
 
 import math
 
-from cascade.flow.blocks import add_terms, as_block, summed, zero
+from cascade.flow.blocks import add_terms, as_block, pair, summed, zero
 from cascade.flow.factor import ONE, factor, outdate, substitute
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
@@ -18,20 +18,19 @@ _ROUNDING = 1e-14
 
 
 @inner_kernel
-def _load(factors: Factors, nodes: Table[Node], members: Indices) -> bool:
-    """Takes over these nodes' injections, setpoints and bus types. True if that moves a voltage."""
-    moved = False
+def _load(factors: Factors, nodes: Table[Node], members: Indices) -> None:
+    """Takes over these nodes' injections, setpoints and bus types. A moved voltage changes its neighbours' power."""
     for i in members:
         node, voltage = nodes[i], factors.voltage[i]
         factors.injection[i] = node.injection
         if node.bus_type != PQ:
             scale = node.setpoint / math.sqrt(voltage.real**2 + voltage.imag**2)
             if abs(scale - 1) > _ROUNDING:
-                factors.voltage[i], moved = voltage * scale, True
+                factors.voltage[i] = voltage * scale
+                _compute_power(factors, factors.y_column[factors.y_start[i] : factors.y_start[i + ONE]])
         if factors.bus_type[i] != node.bus_type:
             factors.bus_type[i] = node.bus_type
             outdate(factors, i)
-    return moved
 
 
 @kernel
@@ -58,7 +57,7 @@ def _compute_power(factors: Factors, members: Indices) -> None:
     for i in members:
         current = zero()
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
-            current = add_terms(current, as_block(factors.y[entry]), voltage[factors.y_column[entry]])
+            current = add_terms(current, as_block(pair(factors.y, entry)), pair(voltage, factors.y_column[entry]))
         factors.power[i] = voltage[i] * summed(current).conjugate()
 
 
@@ -117,8 +116,7 @@ def refine(
     steps. A `rough` solution ends once the mismatch has fallen well and is small. Until that is within the
     tolerance, only the changed nodes get their `voltage` and `computed`.
     """
-    if _load(factors, nodes, changed):
-        _compute_power(factors, members)
+    _load(factors, nodes, changed)
     error, spare = _mismatch(factors, members)
     goal = max(factors.tolerance_pu, min(_GOOD_FALL * error, _ROUGH_PU) if rough else 0.0)
     for i in range(len(factors.refactored)):
