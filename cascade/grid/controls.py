@@ -18,13 +18,14 @@ def build_controls(net: Any, branches: Branches, units: Units) -> Controls:
 
 def _controlled(net: Any, elements: dict[str, Any]) -> pd.DataFrame:
     """The control columns without their prefix, of the rows that have them, indexed by these positions."""
-    parts = []
+    parts, index = [], []
     for table, positions in elements.items():
-        rows = net[table].set_axis(positions)
-        rows = rows[~np.isnan(numbers(rows, f"{PREFIX}bus"))]
-        own = {name: (texts if name in TEXT_FIELDS else numbers)(rows, PREFIX + name) for name in KINDS[table]._fields}
-        parts.append(pd.DataFrame(own, index=rows.index))
-    return pd.concat(parts).sort_index()
+        rows, own = net[table], ~np.isnan(numbers(net[table], f"{PREFIX}bus"))
+        fields = KINDS[table]._fields
+        parts.append([(texts if name in TEXT_FIELDS else numbers)(rows, PREFIX + name)[own] for name in fields])
+        index.append(positions[own])
+    columns = dict(zip(fields, map(np.concatenate, zip(*parts, strict=True)), strict=True))
+    return pd.DataFrame(columns, np.concatenate(index)).sort_index()
 
 
 def _require(valid: Bools, rows: pd.DataFrame, ids: tuple[str, ...]) -> None:

@@ -72,11 +72,11 @@ def _series_pu(net: Net, table: str, base_mva: float) -> NDArray[np.float64]:
     if table == "impedance":
         return np.hypot(numbers(rows, "rft_pu"), numbers(rows, "xft_pu")) * base_mva / numbers(rows, "sn_mva")
     first, _, columns = _SERIES[table]
-    ohm = np.linalg.norm(rows[columns].to_numpy(float), axis=1)
+    ohm = np.linalg.norm([numbers(rows, column) for column in columns], axis=0)
     if table == "line":
         ohm = ohm * numbers(rows, "length_km")
     elif table == "switch":
-        ohm = ohm * (rows.et == "b").to_numpy()
+        ohm = ohm * (rows.et.to_numpy() == "b")
     return ohm * base_mva / net.bus.vn_kv.to_numpy()[rows[first].to_numpy(np.int64)] ** 2
 
 

@@ -61,11 +61,16 @@ def empty_net(**entries: Any) -> Net:
 
 
 def copied(net: Net) -> Net:
-    """A copy of a net made here, whose cells hold nothing mutable. Much faster than a deep copy."""
+    """A copy of a net made here, whose cells hold nothing mutable. Much faster than a deep copy.
+
+    A net has over a hundred tables, nearly all empty. The `_empty_res` ones are shared, as pandapower only copies them.
+    """
     result = pandapower.pandapowerNet({})
     for key, value in net.items():
         if key == "std_types":
             result[key] = {kind: {name: dict(t) for name, t in types.items()} for kind, types in value.items()}
+        elif isinstance(value, pd.DataFrame):
+            result[key] = value if key.startswith("_empty_res") else value.copy(deep=len(value) > 0)
         else:
             result[key] = copy.copy(value)
     return result
@@ -80,39 +85,33 @@ def _template() -> Net:
 def add_rows(net: Net, table: str, columns: Mapping[str, Any], *, where: ArrayLike | None = None) -> NDArray:
     """Append rows (those in the mask `where`) to a table indexed 0..n-1, and return their indices."""
     old = net[table]
-    new = pd.DataFrame({name: v.to_numpy() if isinstance(v, pd.Series) else v for name, v in columns.items()})
-    if where is not None:
-        new = new[np.asarray(where)]
-    if len(old) and not len(new):
+    given = {name: v.to_numpy() if isinstance(v, pd.Series) else v for name, v in columns.items()}
+    count = next(len(v) for v in given.values() if pd.api.types.is_list_like(v))
+    kept = np.ones(count, bool) if where is None else np.asarray(where)
+    if len(old) and not kept.any():
         return np.zeros(0, np.int64)
+    new = pd.DataFrame(blanks(dict(old.dtypes.items()), count) | given)
+    new = new if kept.all() else new[kept]
     new.index = pd.RangeIndex(len(old), len(old) + len(new))
-    new = with_blanks(new, old.dtypes)
-    if not len(old):
-        net[table] = new[[*old.columns, *new.columns.difference(old.columns, sort=False)]]
-    else:
-        net[table] = pd.concat([old, new])
+    net[table] = pd.concat([old, new]) if len(old) else new
     return new.index.to_numpy()
 
 
-def standard_dtypes(table: str) -> pd.Series:
+@cache
+def standard_dtypes(table: str) -> Mapping[str, Any]:
     """The columns that pandapower gives a table, with their types."""
-    return _template()[table].dtypes
+    return dict(_template()[table].dtypes.items())
 
 
-def with_blanks(rows: pd.DataFrame, dtypes: pd.Series) -> pd.DataFrame:
-    """The rows with a default or a blank in each of these columns that they lack."""
-    blanks = {name: _blank(name, dtype, rows.index) for name, dtype in dtypes.items() if name not in rows}
-    return pd.concat([rows, pd.DataFrame(blanks)], axis=1) if blanks else rows
+def blanks(dtypes: Mapping[str, Any], count: int) -> dict[str, Any]:
+    """For each of these columns, so many cells with its default or a blank."""
+    return {name: _blank(name, dtype, count) for name, dtype in dtypes.items()}
 
 
-def _blank(name: str, dtype: Any, index: pd.Index) -> pd.Series:
-    if name in DEFAULTS:
-        return pd.Series(DEFAULTS[name], index)
-    if dtype.kind == "b":
-        return pd.Series(False, index)
-    if dtype.kind == "O":
-        return pd.Series([None] * len(index), index, dtype=object)
-    return pd.Series(np.nan, index, dtype="Int64" if dtype == "Int64" else float)
+def _blank(name: str, dtype: Any, count: int) -> Any:
+    if name not in DEFAULTS and isinstance(dtype, pd.Int64Dtype):
+        return pd.arrays.IntegerArray(np.zeros(count, np.int64), np.ones(count, bool))
+    return np.full(count, DEFAULTS.get(name, {"b": False, "O": None}.get(dtype.kind, np.nan)))
 
 
 def numbers(table: pd.DataFrame, column: str) -> NDArray[np.float64]:
@@ -120,8 +119,14 @@ def numbers(table: pd.DataFrame, column: str) -> NDArray[np.float64]:
     if column not in table:
         return np.full(len(table), np.nan)
     cells = table[column]
-    cells = cells if cells.dtype.kind in "biuf" else pd.to_numeric(cells, errors="coerce")
-    return finite(cells.to_numpy(float, na_value=np.nan))
+    if isinstance(cells.dtype, np.dtype) and cells.dtype.kind in "biuf":
+        return finite(cells.values.astype(float))
+    return finite(pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan))
+
+
+def positions(table: pd.DataFrame, columns: Iterable[str]) -> NDArray[np.int64]:
+    """Columns of bus or element indices, side by side."""
+    return np.column_stack([table[column].to_numpy(np.int64) for column in columns])
 
 
 def flags(table: pd.DataFrame, column: str) -> NDArray[np.bool_]:
@@ -153,11 +158,15 @@ def finite(values: NDArray[np.float64]) -> NDArray[np.float64]:
     return np.where(np.isfinite(values), values, np.nan)
 
 
+def fuses_buses(switch: pd.DataFrame) -> NDArray[np.bool_]:
+    """The closed bus-bus switches without an impedance."""
+    return flags(switch, "closed") & (switch.et.to_numpy() == "b") & ~(numbers(switch, "z_ohm") > 0)
+
+
 def islands(net: Net, branches: Iterable[str] = BRANCH_ENDS) -> NDArray[np.int32]:
     """The island of each bus. Without any table of `branches`, the buses that switches make one node."""
-    switch = net.switch[net.switch.closed & (net.switch.et == "b") & ~(net.switch.z_ohm > 0)]
-    links = [net[table].loc[net[table].in_service, list(BRANCH_ENDS[table])] for table in branches]
-    ends = np.vstack([link.to_numpy(np.int64) for link in (*links, switch[["bus", "element"]])])
+    links = [positions(net[table], BRANCH_ENDS[table])[flags(net[table], "in_service")] for table in branches]
+    ends = np.vstack([*links, positions(net.switch, ("bus", "element"))[fuses_buses(net.switch)]])
     ends = ends[net.bus.in_service.to_numpy()[ends].all(axis=1)]
     graph = coo_array((np.ones(len(ends)), tuple(ends.T)), (len(net.bus), len(net.bus)))
     return connected_components(graph, directed=False)[1]

@@ -24,6 +24,7 @@ from cascade.readers.nets import (
     flags,
     islands,
     numbers,
+    positions,
     quiet,
 )
 from cascade.readers.pandapower_columns import unused_data_notes
@@ -105,7 +106,7 @@ def _switch_off_at_dead_buses(net: Net) -> None:
     alive = net.bus.in_service.to_numpy(bool)
     for table in set(PLAIN_TABLES) - {"bus", "switch"}:
         rows = net[table]
-        rows["in_service"] = rows.in_service.to_numpy(bool) & alive[rows[bus_columns(table)]].all(axis=1)
+        rows["in_service"] = flags(rows, "in_service") & alive[positions(rows, bus_columns(table))].all(axis=1)
 
 
 def _number(net: Net, tables: Iterable[str]) -> None:

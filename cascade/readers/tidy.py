@@ -2,6 +2,7 @@
 
 import math
 import numbers as abstract
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,12 +13,12 @@ from cascade.readers import control_columns
 from cascade.readers.nets import (
     DEFAULTS,
     VOLTAGE_DEPENDENCE,
+    blanks,
     empty_net,
     flags,
     numbers,
     standard_dtypes,
     texts,
-    with_blanks,
 )
 from cascade.readers.pandapower_columns import LOOKUP_TABLES, READ, REFUSED_TABLES, refuse_dc_grids
 from cascade.readers.reading import FORMAT_KEY, FORMAT_VERSION, Net, Reading
@@ -132,46 +133,48 @@ def _check_kind(net: Net) -> None:
 
 
 def _checked(table: str, given: pd.DataFrame, *, ours: bool) -> pd.DataFrame:
-    foreign = [] if ours else [column for column in _OUR_COLUMNS if column not in READ[table].names]
-    rows = pd.DataFrame(given).drop(columns=foreign, errors="ignore").copy()
-    if not pd.api.types.is_integer_dtype(rows.index):
+    if not pd.api.types.is_integer_dtype(given.index):
         raise InputError(f"the index of the {table} table must be whole numbers.")
-    _refuse(table, rows, rows.index.duplicated(), "its index is repeated")
+    _refuse(table, given, given.index.duplicated(), "its index is repeated")
     state = "closed" if table == "switch" else "in_service"
-    _refuse(table, rows, ~np.isin(numbers(rows, state), (0, 1)), f"{state} must be true or false")
+    _refuse(table, given, ~np.isin(numbers(given, state), (0, 1)), f"{state} must be true or false")
+    foreign = () if ours else set(_OUR_COLUMNS).difference(READ[table].names)
+    columns: dict[Any, Any] = {name: cells for name, cells in given.items() if name not in foreign}
     expected = standard_dtypes(table)
     for column in (state, *_SWITCHES):
-        if column in rows or column in expected:
-            rows[column] = flags(rows, column)
+        if column in columns or column in expected:
+            columns[column] = flags(given, column)
     if table in _CONTROLLABLE_BY_DEFAULT:
-        rows["controllable"] = numbers(rows, "controllable") != 0
+        columns["controllable"] = numbers(given, "controllable") != 0
     for word in _NEEDED[table].split():
-        rows[word.rstrip("+")] = _needed_numbers(table, rows, word.rstrip("+"), positive=word.endswith("+"))
+        columns[word.rstrip("+")] = _needed_numbers(table, given, word.rstrip("+"), positive=word.endswith("+"))
     for column in ("leakage_resistance_ratio_hv", "leakage_reactance_ratio_hv", "slack_weight"):
-        if column in rows or column in expected:
-            rows[column] = np.nan_to_num(numbers(rows, column), nan=DEFAULTS[column])
-    for column in rows.columns.intersection(_OPTIONAL_NUMBERS):
-        values = pd.to_numeric(rows[column], errors="coerce")
-        _refuse(table, rows, values.isna() & rows[column].notna(), f"{column} is not a number")
-        rows[column] = values.to_numpy(float, na_value=np.nan)
+        if column in columns or column in expected:
+            columns[column] = np.nan_to_num(numbers(given, column), nan=DEFAULTS[column])
+    for column, cells in columns.items():
+        if column in _OPTIONAL_NUMBERS and cells.dtype != float:
+            columns[column] = values = pd.to_numeric(cells, errors="coerce").to_numpy(float, na_value=np.nan)
+            _refuse(table, given, np.isnan(values) & cells.notna().to_numpy(), f"{column} is not a number")
+    missing = {name: dtype for name, dtype in expected.items() if name not in columns}
+    if "tap_phase_shifter" in columns:  # the older column counts only where the newer one is absent
+        missing.pop("tap_changer_type", None)
+    rows = pd.DataFrame(columns | blanks(missing, len(given)), given.index)
     _check_values(table, rows)
     if table == "trafo3w":  # an ideal phase shifter acts alike at both ends of a winding; pandapower fails at one
         ideal = (texts(rows, "tap_changer_type") == "Ideal") | flags(rows, "tap_phase_shifter")
         rows["tap_at_star_point"] &= ~ideal
-    if "tap_phase_shifter" in rows:  # the older column counts only where the newer one is absent
-        expected = expected.drop("tap_changer_type", errors="ignore")
-    return with_blanks(rows, expected)
+    return rows
 
 
 def _needed_numbers(table: str, rows: pd.DataFrame, column: str, *, positive: bool) -> np.ndarray:
     values = numbers(rows, column)
-    blank = rows[column].isna().to_numpy() if column in rows else np.ones(len(rows), bool)
+    blank = pd.isna(rows[column].values) if column in rows else np.ones(len(rows), bool)
     if column in DEFAULTS and column not in _NO_DEFAULT:
         values[blank] = DEFAULTS[column]
     elif column.startswith("shift_"):
         values[blank] = 0.0
     elif column.endswith(("_mw", "_mvar")):
-        values[blank & ~rows.in_service.to_numpy()] = 0.0
+        values[blank & ~flags(rows, "in_service")] = 0.0
     _refuse(table, rows, np.isnan(values), f"{column} is missing or is not a number")
     _refuse(table, rows, positive & (values <= 0), f"{column} must be positive")
     return values
@@ -179,16 +182,17 @@ def _needed_numbers(table: str, rows: pd.DataFrame, column: str, *, positive: bo
 
 def _check_values(table: str, rows: pd.DataFrame) -> None:
     if table in _IMPEDANCES:
-        shorted = (rows[_IMPEDANCES[table]] == 0).all(axis=1)
+        shorted = np.all([numbers(rows, column) == 0 for column in _IMPEDANCES[table]], axis=0)
         _refuse(table, rows, shorted, "it has zero impedance; use a closed bus-bus switch instead")
     if len(ends := bus_columns(table)) == 2:
-        _refuse(table, rows, rows[ends[0]] == rows[ends[1]], "both ends are at the same bus")
+        _refuse(table, rows, numbers(rows, ends[0]) == numbers(rows, ends[1]), "both ends are at the same bus")
     if table in ("line", "trafo"):
-        odd = (rows.parallel % 1 != 0) | (rows.parallel > _MOST_CIRCUITS)
+        parallel = numbers(rows, "parallel")
+        odd = (parallel % 1 != 0) | (parallel > _MOST_CIRCUITS)
         _refuse(table, rows, odd, f"parallel must be a whole number up to {_MOST_CIRCUITS}")
     for side in {"trafo": [""], "trafo3w": ["_hv", "_mv", "_lv"]}.get(table, []):
         vk, vkr = f"vk{side}_percent", f"vkr{side}_percent"
-        _refuse(table, rows, rows[vkr].abs() > rows[vk].abs(), f"{vkr} is larger than {vk}")
+        _refuse(table, rows, np.abs(numbers(rows, vkr)) > np.abs(numbers(rows, vk)), f"{vkr} is larger than {vk}")
     for tap in {"trafo": ["tap", "tap2"], "trafo3w": ["tap"]}.get(table, []):
         _check_tap(table, rows, tap)
     if table in ("svc", "tcsc"):
@@ -203,7 +207,7 @@ def _check_values(table: str, rows: pd.DataFrame) -> None:
         _refuse(table, rows, rows.cos_phi > 1, "cos_phi is above 1")
     if table == "load":
         for axis in "pq":
-            share = rows[f"const_z_{axis}_percent"] + rows[f"const_i_{axis}_percent"]
+            share = numbers(rows, f"const_z_{axis}_percent") + numbers(rows, f"const_i_{axis}_percent")
             _refuse(table, rows, share > 100, "its voltage-dependent shares add up to more than 100%")
 
 
@@ -232,7 +236,7 @@ def _renumber(net: Net) -> None:
         _renumber_switched_elements(net)
     net.bus["source_index"] = net.bus.index
     for table in filled:
-        net[table] = net[table].reset_index(drop=True)
+        net[table].index = pd.RangeIndex(len(net[table]))
 
 
 def _renumber_switched_elements(net: Net) -> None:
@@ -257,7 +261,7 @@ def _positions(net: Net, table: str, rows: pd.DataFrame, column: str, target: st
 
 
 def _refuse(table: str, rows: pd.DataFrame, bad: ArrayLike, cause: str) -> None:
-    first = rows[np.asarray(bad)].head(1) if np.any(bad) else None
+    first = rows[np.asarray(bad)].head(1) if np.asarray(bad).any() else None
     if first is not None:
         name = texts(first, "name")[0]
         raise InputError(f"{table} {first.index[0]}{f' ({name!r:.60})' if name else ''}: {cause}.")

@@ -48,5 +48,5 @@ def _within_stored_energy(rows: pd.DataFrame, p_mw: NDArray, low: NDArray, high:
 
 def _names(net: Net, table: str, which: NDArray[np.bool_]) -> list[str]:
     rows = net[table]
-    buses = rows.bus[np.asarray(which) & rows.in_service.to_numpy(bool)].to_numpy(np.int64)
+    buses = rows.bus.to_numpy(np.int64)[np.asarray(which) & rows.in_service.to_numpy(bool)]
     return [f"the {table} at bus {label}" for label in net.bus.label.to_numpy()[buses]]

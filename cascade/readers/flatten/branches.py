@@ -6,7 +6,17 @@ from numpy.typing import NDArray
 
 from cascade.errors import listed
 from cascade.readers.flatten.buses import add_internal_buses
-from cascade.readers.nets import BRANCH_ENDS, CURRENT_WEIGHTS, add_rows, flags, from_file, numbers, texts
+from cascade.readers.nets import (
+    BRANCH_ENDS,
+    CURRENT_WEIGHTS,
+    add_rows,
+    flags,
+    from_file,
+    fuses_buses,
+    numbers,
+    positions,
+    texts,
+)
 from cascade.readers.reading import Net
 
 _SWITCH_KIND = {"line": "l", "trafo": "t"}
@@ -14,19 +24,20 @@ _SWITCH_KIND = {"line": "l", "trafo": "t"}
 
 def open_ends(net: Net, table: str) -> NDArray[np.bool_]:
     """For each row of `line` or `trafo`, whether a switch is open at its first and at its second bus."""
-    switch = net.switch[~net.switch.closed & (net.switch.et == _SWITCH_KIND[table])]
-    ends = net[table][list(BRANCH_ENDS[table])].to_numpy()
+    opened = ~flags(net.switch, "closed") & (net.switch.et.to_numpy() == _SWITCH_KIND[table])
+    bus, element = positions(net.switch, ("bus", "element"))[opened].T
+    ends = positions(net[table], BRANCH_ENDS[table])
     is_open = np.zeros(ends.shape, bool)
-    is_open[switch.element, (ends[switch.element, 1] == switch.bus.to_numpy()).astype(int)] = True
+    is_open[element, (ends[element, 1] == bus).astype(int)] = True
     return is_open
 
 
 def drop_lines_to_dead_buses(net: Net) -> list[str]:
     """pandapower keeps such a line charged from its other end."""
-    ends = net.line[["from_bus", "to_bus"]].to_numpy()
+    ends = positions(net.line, BRANCH_ENDS["line"])
     dead_ends = ~net.bus.in_service.to_numpy()[ends] & ~open_ends(net, "line")
     dropped = net.line.in_service.to_numpy() & dead_ends.any(axis=1)
-    net.line.loc[dropped, "in_service"] = False
+    net.line["in_service"] = net.line.in_service.to_numpy() & ~dropped
     names = ["-".join(pair) for pair in net.bus.label.to_numpy()[ends[dropped]]]
     return [f"Lines to a bus that is out of service are out of service too: {listed(names)}."] if names else []
 
@@ -43,7 +54,7 @@ def add_series_impedances(net: Net, first: NDArray, second: NDArray, z_ohm: NDAr
 
 def convert_switches(net: Net) -> list[str]:
     """A bus-bus switch with an impedance becomes a branch. The others carry no flow of their own to be rated."""
-    switch = net.switch[(net.switch.et == "b") & (net.switch.z_ohm > 0)]
+    switch = net.switch[(net.switch.et.to_numpy() == "b") & (numbers(net.switch, "z_ohm") > 0)]
     rx_ratio = float(net.user_pf_options.get("switch_rx_ratio", 2))
     add_series_impedances(
         net,
@@ -55,12 +66,14 @@ def convert_switches(net: Net) -> list[str]:
         rate_a_mva=np.sqrt(3) * net.bus.vn_kv.to_numpy()[switch.bus] * numbers(switch, "in_ka"),
         is_jumper=True,
     )
-    rated = net.switch[net.switch.closed & (numbers(net.switch, "in_ka") > 0)].drop(switch.index, errors="ignore")
-    if rated.empty:
+    rated = flags(net.switch, "closed") & (numbers(net.switch, "in_ka") > 0)
+    rated[switch.index] = False
+    if not rated.any():
         return []
+    buses = listed(net.bus.label[net.switch.bus[rated].unique()])
     return [
-        f"The in_ka of the closed switches at bus {listed(net.bus.label[rated.bus.unique()])} is not used: only a "
-        "bus-bus switch with a z_ohm has a flow of its own, and can trip."
+        f"The in_ka of the closed switches at bus {buses} is not used: only a bus-bus switch with a z_ohm has a flow "
+        "of its own, and can trip."
     ]
 
 
@@ -88,8 +101,8 @@ def describe_branches(net: Net) -> list[str]:
         rows["reversed"], rows["is_jumper"] = flags(rows, "reversed"), flags(rows, "is_jumper")
         for column in CURRENT_WEIGHTS:
             rows[column] = np.nan_to_num(numbers(rows, column), nan=1.0)
-        buses = rows[list(ends)].to_numpy()
-        buses = np.where(rows[["reversed"]].to_numpy(), buses[:, ::-1], buses).T
+        buses = positions(rows, ends)
+        buses = np.where(flags(rows, "reversed")[:, None], buses[:, ::-1], buses).T
         for column, bus in zip(("from_label", "to_label"), buses, strict=True):
             stored = texts(rows, column)  # an open end keeps the label of the bus that it is parted from
             parted = net.bus.internal.to_numpy()[bus] & (stored != "")
@@ -99,7 +112,7 @@ def describe_branches(net: Net) -> list[str]:
         stated = numbers(rows, "is_transformer")
         rows["is_transformer"] = np.where(np.isnan(stated), by_kind, stated == 1)
         rows["rate_a_mva"], changed = _rate_a(net, table)
-        edited += list(rows.from_label[changed] + "-" + rows.to_label[changed])
+        edited += list(rows.from_label.to_numpy()[changed] + "-" + rows.to_label.to_numpy()[changed])
         rows["rate_b_mva"], rows["rate_c_mva"] = numbers(rows, "rate_b_mva"), numbers(rows, "rate_c_mva")
         rows["real_length_km"] = _real_length_km(rows, table)
     if not edited:
@@ -136,10 +149,10 @@ def part_open_ends(net: Net) -> None:
     """A branch open at one end gets a bus of its own there. Only the switches that fuse buses remain."""
     for table in _SWITCH_KIND:
         is_open = open_ends(net, table)
-        net[table].loc[is_open.all(axis=1), "in_service"] = False
-        net[table] = _single_circuits(net[table].assign(_first=is_open[:, 0], _second=is_open[:, 1]))
-        rows, alive = net[table], net.bus.in_service.to_numpy()
-        first, second = rows.pop("_first"), rows.pop("_second")
+        circuits = np.repeat(np.arange(len(is_open)), net[table].parallel.to_numpy(int))
+        net[table] = rows = net[table].take(circuits).reset_index(drop=True)
+        (first, second), alive = is_open[circuits].T, net.bus.in_service.to_numpy()
+        rows["in_service"], rows["parallel"] = flags(rows, "in_service") & ~(first & second), 1
         one, other = BRANCH_ENDS[table]
         for end, far_end, parted in ((one, other, first & ~second), (other, one, second & ~first)):
             if not parted.any():
@@ -149,9 +162,5 @@ def part_open_ends(net: Net) -> None:
             charged = rows.in_service[parted] & alive[rows.loc[parted, far_end]]
             rows.loc[parted, end] = add_internal_buses(net, beside, labels, in_service=charged)
     switch, alive = net.switch, net.bus.in_service.to_numpy()
-    switch = switch[switch.closed & (switch.et == "b") & ~(switch.z_ohm > 0)]
+    switch = switch[fuses_buses(switch)]
     net.switch = switch[alive[switch.bus] & alive[switch.element]].assign(z_ohm=0.0).reset_index(drop=True)
-
-
-def _single_circuits(rows: pd.DataFrame) -> pd.DataFrame:
-    return rows.loc[rows.index.repeat(rows.parallel.astype(int))].assign(parallel=1).reset_index(drop=True)

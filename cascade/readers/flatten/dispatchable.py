@@ -14,14 +14,16 @@ def convert_dispatchable_loads(net: Net) -> list[str]:
     Their rows stay, so that other units keep their ids: an `sgen` out of service, and a `gen` to regulate.
     Beside a voltage-dependent load they are left alone, as pandapower would give the new load the same dependence.
     """
-    node = islands(net, branches=())
-    dependent = node[net.load.bus[net.load.in_service & net.load[list(VOLTAGE_DEPENDENCE)].any(axis=1)]]
     total_mw = 0.0
     buses: set[int] = set()
     for table in ("gen", "sgen"):
         units = net[table]
-        consumes = (units.p_mw * units.scaling < 0) & (numbers(units, "max_p_mw") <= 0)
-        consumes &= units.in_service & np.isin(texts(units, "origin"), ("", table))
+        consumes = (numbers(units, "p_mw") * numbers(units, "scaling") < 0) & (numbers(units, "max_p_mw") <= 0)
+        if not consumes.any():
+            continue
+        node = islands(net, branches=())
+        dependent = node[net.load.bus[net.load.in_service & net.load[list(VOLTAGE_DEPENDENCE)].any(axis=1)]]
+        consumes &= flags(units, "in_service") & np.isin(texts(units, "origin"), ("", table))
         rows = units[consumes & ~flags(units, "slack") & ~np.isin(node[units.bus], dependent)]
         if rows.empty:
             continue

@@ -29,7 +29,7 @@ def describe_injections(net: Net) -> list[str]:
     for table in ("gen", "sgen", "load"):
         rows = net[table]
         for column in ("p_mw",) if table == "gen" else ("p_mw", "q_mvar"):
-            rows[column] = rows[column] * rows.scaling
+            rows[column] = numbers(rows, column) * numbers(rows, "scaling")
         rows["scaling"] = 1.0
         origin = texts(rows, "origin")
         rows["origin"] = np.where(origin == "", table, origin)
@@ -64,7 +64,7 @@ def fold_shunts(net: Net) -> None:
     """Each shunt gets one step, and its power at the nominal voltage of its bus."""
     shunt = net.shunt
     kv = net.bus.vn_kv.to_numpy()[shunt.bus]
-    power = shunt[["p_mw", "q_mvar"]].to_numpy() * shunt[["step"]].to_numpy()
+    power = np.column_stack([numbers(shunt, "p_mw"), numbers(shunt, "q_mvar")]) * numbers(shunt, "step")[:, None]
     tabled = flags(shunt, "step_dependency_table")
     if tabled.any():
         try:

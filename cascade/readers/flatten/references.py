@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from cascade.errors import InputError, listed
 from cascade.readers.flatten.injections import LIMITS, identity
@@ -11,18 +12,21 @@ from cascade.readers.reading import Net
 
 def check_sources(net: Net) -> None:
     """Refuse a net that nothing supplies, or in which units dispute a voltage."""
-    held = [net[table].loc[net[table].in_service, ["bus", "vm_pu"]] for table in ("ext_grid", "gen")]
     alive = net.bus.in_service.to_numpy()
-    if not any(alive[rows.bus].any() for rows in held):
+
+    def held(rows: pd.DataFrame, bus: str, setpoint: str, *conditions: str) -> tuple[NDArray, NDArray]:
+        at = rows[bus].to_numpy(np.int64)
+        holding = np.all([alive[at], *(flags(rows, column) for column in ("in_service", *conditions))], axis=0)
+        return at[holding], numbers(rows, setpoint)[holding]
+
+    units = [held(net[table], "bus", "vm_pu") for table in ("ext_grid", "gen")]
+    if not any(len(at) for at, _ in units):
         raise InputError(f"{net.name}: no generator (gen) or external grid is in service.")
-    dc = net.dcline[net.dcline.in_service]
-    held += [pd.DataFrame({"bus": dc[f"{end}_bus"], "vm_pu": dc[f"vm_{end}_pu"]}) for end in ("from", "to")]
-    for rows in (net.svc, net.ssc):
-        controlling = rows[rows.in_service & rows.controllable]
-        held.append(pd.DataFrame({"bus": controlling.bus, "vm_pu": controlling.set_vm_pu}))
-    units = pd.concat([rows[alive[rows.bus]] for rows in held], ignore_index=True)
-    first = units.vm_pu.groupby(islands(net, branches=())[units.bus]).transform("first")
-    disputed = units.bus[~np.isclose(units.vm_pu, first)].unique()
+    units += [held(net.dcline, f"{end}_bus", f"vm_{end}_pu") for end in ("from", "to")]
+    units += [held(net[table], "bus", "set_vm_pu", "controllable") for table in ("svc", "ssc")]
+    bus, vm_pu = map(np.concatenate, zip(*units, strict=True))
+    _, first, node = np.unique(islands(net, branches=())[bus], return_index=True, return_inverse=True)
+    disputed = pd.unique(bus[~np.isclose(vm_pu, vm_pu[first][node])])
     if len(disputed):
         raise InputError(f"{net.name}: the units at bus {listed(net.bus.label[disputed])} differ in voltage setpoint.")
 
@@ -45,7 +49,10 @@ def settle_shared_islands(net: Net, solution: Net | None) -> list[str]:
     A slack `gen` has no angle of its own. So where their angles differ, only the first stays a slack. The
     others keep `was_slack`, and remain sources of the same size.
     """
-    slacks = net.gen[net.gen.slack & net.gen.in_service].sort_values("order")
+    is_slack = flags(net.gen, "slack") & flags(net.gen, "in_service")
+    if is_slack.sum() < 2:
+        return []
+    slacks = net.gen[is_slack].sort_values("order")
     island = pd.Series(islands(net)[slacks.bus], slacks.index)
     slacks = slacks[slacks.bus.groupby(island).transform("nunique") > 1]
     if slacks.empty:
