@@ -6,6 +6,7 @@ The sentences and tables are the terminal's. Figures are plain dictionaries, sin
 
 import json
 from collections.abc import Mapping
+from functools import cache
 from importlib import import_module, resources
 from importlib.util import find_spec
 from itertools import takewhile
@@ -51,8 +52,6 @@ def main_figure(record: Record) -> Any:
 
 
 def page_html(record: Record) -> str:
-    import jinja2
-
     module, summary = _module(record), record.summary
     lead, details = _words(record)
     sections = [*module.sections(record), Section("In numbers", details)]
@@ -67,9 +66,7 @@ def page_html(record: Record) -> str:
         "players": [player.packed() for player in players],
         "grid": players[0].films[0].grid.packed() if players else None,
     }
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
-    environment.filters |= {"printable": printable, "kind": lambda block: type(block).__name__}
-    return environment.from_string(_asset("page.html.jinja")).render(
+    return _template().render(
         kind=_KINDS[record.kind],
         summary=summary,
         lead=lead,
@@ -81,6 +78,15 @@ def page_html(record: Record) -> str:
         css=_asset("page.css"),
         scripts=[_asset("tables.js"), _plotly_js(), _asset("page.js")],
     )
+
+
+@cache
+def _template() -> Any:
+    import jinja2
+
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True, undefined=jinja2.StrictUndefined)
+    environment.filters |= {"printable": printable, "kind": lambda block: type(block).__name__}
+    return environment.from_string(_asset("page.html.jinja"))
 
 
 def _with_listings(section: Section, names: Names) -> Section:

@@ -178,9 +178,11 @@ class Rows:
         """The rows that did not fail, as DataFrames that are never empty, nullable only where need be."""
         for frame in self:
             frame = frame[frame["status"] == "ok"].reset_index(drop=True)
-            nullable = frame.select_dtypes(["Int64", "boolean"]).dropna(axis="columns").dtypes
+            for name, dtype in frame.dtypes.items():
+                if isinstance(dtype, pd.Int64Dtype | pd.BooleanDtype) and not frame[name].hasnans:
+                    frame[name] = frame[name].to_numpy(dtype.numpy_dtype)
             if len(frame):
-                yield frame.astype({name: getattr(t, "numpy_dtype", t) for name, t in nullable.items()})
+                yield frame
 
     @property
     def table(self) -> LazyTable:

@@ -161,7 +161,7 @@ class ProcessPool:
         fork = can_fork()
         if not fork and self._packed_job is None:
             self._packed_job = pack(self._job)
-        if fork and not gc.get_freeze_count():  # a collection here, too, would copy the shared pages
+        if fork and not self._workers and not gc.get_freeze_count():  # a collection here would copy shared pages
             gc.freeze()
             self._froze = True
         context: Any = multiprocessing.get_context("fork" if fork else "spawn")
