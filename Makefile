@@ -43,4 +43,5 @@ $(VENV)/.product: pyproject.toml
 $(VENV)/.tests: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install -e ".[test,lint,cluster,formats]"
+	$(VENV)/bin/python -m compileall -q cascade reliability
 	touch $@ $(VENV)/.product

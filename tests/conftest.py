@@ -1,4 +1,5 @@
 import gc
+import sys
 from pathlib import Path
 
 import pytest
@@ -31,12 +32,29 @@ def shared():
 
 
 @pytest.fixture(autouse=True)
-def grids_are_built_once(request):
-    """A test that uses `monkeypatch` may change what the steps do, so it builds and prepares its own grids."""
+def remembered_grids():
+    """Gives the patch that has grids built and prepared only once."""
     import remembered
 
-    steps = remembered.NAMED_CASES | ({} if "monkeypatch" in request.fixturenames else remembered.GRIDS)
-    with pytest.MonkeyPatch.context() as patch:
-        for name, step in steps.items():
-            patch.setattr(name, step)
-        yield
+    with pytest.MonkeyPatch.context() as named, pytest.MonkeyPatch.context() as grids:
+        for patch, steps in ((named, remembered.NAMED_CASES), (grids, remembered.GRIDS)):
+            for name, step in steps.items():
+                patch.setattr(name, step)
+        yield grids
+
+
+@pytest.fixture
+def monkeypatch(monkeypatch, remembered_grids):
+    """A test that replaces anything may change what the steps do, so from then on it builds its own grids."""
+
+    def forgetting(method):
+        def call(target, *arguments, **options):
+            if target is not sys:  # which is only given a command line or a stream
+                remembered_grids.undo()
+            method(target, *arguments, **options)
+
+        return call
+
+    for name in ("setattr", "setitem", "delattr", "delitem"):
+        setattr(monkeypatch, name, forgetting(getattr(monkeypatch, name)))
+    return monkeypatch

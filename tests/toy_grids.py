@@ -1,12 +1,14 @@
 """Small pandapower nets whose cascades have closed-form answers. Impedances are per unit on 100 MVA."""
 
+from functools import lru_cache
+
 import numpy as np
 import pandapower as pp
 
 from cascade.causes import LOSS_CAUSES
 from cascade.engine.nets import phase_net
 from cascade.events.basic import Outage
-from cascade.readers.nets import empty_net
+from cascade.readers.nets import copied, empty_net
 from cascade.scenario.case import open_case
 
 KV = 100.0
@@ -37,6 +39,11 @@ def load(net, bus, p, q=0.0, **more):
 
 def twin_lines(x=0.001, mva=100.0, p=150.0):
     """One generator and one load, over two equal circuits."""
+    return copied(_twin_lines(x, mva, p))
+
+
+@lru_cache(typed=True)
+def _twin_lines(x, mva, p):
     net = buses(2)
     unit(net, 1, 0, 1000, slack=True)
     line(net, 1, 2, x, mva=mva)
