@@ -4,7 +4,8 @@ import math
 
 from cascade.flow.jit import inner_kernel
 from cascade.flow.records import Indices, Table
-from cascade.flow.state import Load, Unit
+from cascade.flow.state import Island, Load, State, Unit
+from cascade.grid.grid import Complexes
 
 _EXACT_MW = 1e-7
 BALANCED_MW = 1e-4  # an imbalance below this is left to the slack bus
@@ -109,3 +110,37 @@ def balance(
             unit.on, unit.tripping, unit.imbalance_mw = False, True, -missing
         alive |= unit.on and unit.forming
     return alive, sheds
+
+
+@inner_kernel
+def set_participation(
+    participation: Complexes, state: State, island: Island, members: Indices, sheds: bool
+) -> tuple[float, float]:
+    """Sets how `balance` would meet a little more losses at these nodes. Gives how far that holds each way, in pu.
+
+    The units that are between their limits would take them up, or, if the island `sheds`, the loads shed in part.
+    """
+    for i in members:
+        participation[i] = 0
+    total = down_mw = up_mw = 0.0
+    if sheds:
+        for k in island.loads:
+            load = state.loads[k]
+            left = load.served - load.collapse_shed
+            if 0 < load.ufls_shed < left:
+                participation[load.node] += load.drawn * left
+                total += load.drawn.real * left
+                down_mw += load.drawn.real * load.ufls_shed
+        up_mw = total - down_mw
+    else:
+        for k in island.units:
+            unit = state.units[k]
+            if unit.on and unit.participation > 0 and unit.floor_mw < unit.p_mw < unit.ceiling_mw:
+                participation[unit.node] += unit.size_mw * unit.participation
+                total += unit.size_mw * unit.participation
+                down_mw += unit.p_mw - unit.floor_mw
+                up_mw += unit.ceiling_mw - unit.p_mw
+    if total > 0:
+        for i in members:
+            participation[i] *= 1 / total
+    return -down_mw / state.base_mva, up_mw / state.base_mva

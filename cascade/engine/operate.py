@@ -2,7 +2,7 @@
 
 import math
 
-from cascade.engine.balance import BALANCED_MW, balance
+from cascade.engine.balance import BALANCED_MW, balance, set_participation
 from cascade.engine.reactive import enforce_limits, reactive_gap, schedule_loads, schedule_units, share_reactive
 from cascade.engine.upper_branch import is_plausible, is_stable
 from cascade.engine.voltage_dependence import LEAST_RELAXATION, drawn, follow_voltage, take_back
@@ -50,7 +50,8 @@ def _operate(
     nodes = state.nodes
     losses_mw, follows_voltage = begin(factors, state, island)
     tolerance_mw = 2 * BALANCED_MW if remaining == 0 else _CONTINUATION_PU * state.base_mva
-    last_losses_mw = last_excess_mw = last_swing_mva = largest_mva = 0.0
+    imbalance_pu = tolerance_mw / state.base_mva
+    last_losses_mw = last_excess_mw = last_swing_mva = largest_mva = shared_pu = 0.0
     relaxation, steps, loads_vary = 1.0, 0, follows_voltage
     for round_ in range(_MAX_ROUNDS):
         slack, sheds = schedule(state, island, work, remaining, losses_mw, loads_vary or round_ == 0)
@@ -59,7 +60,11 @@ def _operate(
         loads_vary |= sheds
         if pandapower is None:
             changed = island.nodes if loads_vary or round_ == 0 else island.plants
-            error_pu, excess_pu, taken = refine(factors, nodes, island.nodes, changed, not follows_voltage)
+            room_pu = set_participation(factors.participation, state, island, changed, sheds)
+            error_pu, shared_pu, excess_pu, taken = refine(
+                factors, nodes, island.nodes, changed, not follows_voltage, imbalance_pu, room_pu
+            )
+            excess_pu += shared_pu
             steps += taken
         else:
             error_pu = 0.0 if pandapower.solve(nodes, state.branches, island.nodes) else math.inf
@@ -75,7 +80,7 @@ def _operate(
         switched = enforce_limits(nodes, island.plants, slack)
         if follows_voltage:
             largest_mva, relaxation, last_swing_mva = follow_voltage(state, island, relaxation, last_swing_mva)
-        agreed = not switched and largest_mva <= tolerance_mw and abs(excess_mw) <= tolerance_mw
+        agreed = not switched and shared_pu == 0 and largest_mva <= tolerance_mw and abs(excess_mw) <= tolerance_mw
         if agreed and solved:
             if not is_stable(factors, nodes, island, work, steps > 1):
                 return NO_SOLUTION
@@ -84,11 +89,13 @@ def _operate(
         if agreed and remaining > 0:
             continue
 
-        # What the slack gave beyond its share is losses, for all to share. A secant step finds them.
+        # What the slack gave beyond its share is losses, for all to share. Unless the solver has distributed them,
+        # a secant step finds them.
         gain = 1.0
-        if last_excess_mw != 0 and last_excess_mw != excess_mw:
+        if shared_pu == 0 and last_excess_mw != 0 and last_excess_mw != excess_mw:
             gain = min(max((losses_mw - last_losses_mw) / (last_excess_mw - excess_mw), 0.5), 2.0)
-        last_losses_mw, last_excess_mw = losses_mw, 0.0 if switched or error_pu > abs(excess_pu) / 10 else excess_mw
+        unreliable = switched or shared_pu != 0 or error_pu > abs(excess_pu) / 10
+        last_losses_mw, last_excess_mw = losses_mw, 0.0 if unreliable else excess_mw
         losses_mw += gain * excess_mw
     return NO_SOLUTION
 

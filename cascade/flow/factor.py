@@ -4,6 +4,8 @@ The unknowns of a node are its angle and the logarithm of its voltage; its equat
 [[a, b], [c, d]] holds [[dP/dangle, dP/dlogV], [dQ/dangle, dQ/dlogV]]. A pair is stored as a complex number.
 """
 
+import math
+
 import numpy as np
 
 from cascade.flow.blocks import add_product, add_terms, as_pair, is_zero, negated, packed, pair, store, summed, zero
@@ -15,14 +17,7 @@ from cascade.flow.state import PQ, SLACK, Branch, Node
 ONE = np.uint32(1)  # a sum with it stays unsigned
 _SMALL_PIVOT = 1e-7
 _LARGEST_SCALE = 1e4  # a jumper's admittance cancels out of the second pivot, so it must not set the scale
-
-
-@inner_kernel
-def outdate(factors: Factors, node: int | np.uint32) -> None:
-    """A changed row changes only the rows on its path to the root of the elimination tree."""
-    factors.outdated[node], ancestor = True, factors.parent[node]
-    while ancestor >= 0:
-        factors.outdated[ancestor], ancestor = True, factors.parent[ancestor]
+_NEGLIGIBLE = 1e-4  # a row is not factored again for a change of less than this share of its pivot
 
 
 @allocating_kernel
@@ -45,12 +40,9 @@ def assemble(factors: Factors, nodes: Table[Node], branches: Table[Branch]) -> N
             y[tt] += branches[k].y_tt
     for i in range(len(nodes)):
         if stale[i]:
-            changed = False
             for entry in range(start[i], start[i + 1]):
-                changed |= factors.y[entry] != y[entry]
+                factors.outdated[i] |= factors.y[entry] != y[entry]
                 factors.y[entry] = y[entry]
-            if changed:
-                outdate(factors, np.uint32(i))
 
 
 @inner_kernel
@@ -59,6 +51,10 @@ def factor(factors: Factors, members: Indices) -> None:
 
     With s = V_i conj(y_ij V_j), block (i, j) is [[Im s, Re s], [-Re s, Im s]], and the diagonal block
     gains [[-Q_i, P_i], [P_i, Q_i]]. A fixed magnitude or angle makes its equation an identity.
+
+    A row k depends on an earlier row i only through L(k, i) U(i, :), and L(k, i) is about the diagonal of i times
+    U(i, k). So a row that changes outdates just those later rows to which that product matters. A change of the
+    pattern outdates them all, which keeps every block between two islands exactly zero.
     """
     row, voltage, upper, upper_start = factors.row, factors.voltage, factors.upper, factors.upper_start
     for i in members:
@@ -99,12 +95,23 @@ def factor(factors: Factors, members: Indices) -> None:
         if abs(a * d - b * c) <= least * has_p * (least if has_q else 1.0):
             a, d = a + 2 * least, d + 2 * least * has_q
         inverse, pivot = 1 / (a * d - b * c), factors.pivots[i]
+        least_inverse = min(abs(pivot.a), abs(d * inverse))
         pivot.a, pivot.b, pivot.c, pivot.d = d * inverse, -b * inverse, -c * inverse, a * inverse
-        scaling = packed(pivot)
+        scaling, squares, reshaped = packed(pivot), zero(), False
         for entry in range(upper_start[i], upper_start[i + ONE]):
-            block = row[factors.upper_column[entry]]
-            store(upper[entry], add_product(zero(), scaling, block))
-            store(block, zero())
+            k, old = factors.upper_column[entry], packed(upper[entry])
+            new, difference = add_product(zero(), scaling, row[k]), add_product(negated(old), scaling, row[k])
+            store(upper[entry], new)
+            store(row[k], zero())
+            squares = add_terms(squares, difference, difference)
+            if is_zero(old) != is_zero(new):
+                factors.outdated[k] = reshaped = True
+        change = math.inf if reshaped else math.sqrt(summed(squares).real + summed(squares).imag) / least_inverse
+        for entry in range(upper_start[i], upper_start[i + ONE]):
+            k, block = factors.upper_column[entry], upper[entry]
+            if not (factors.outdated[k] or is_zero(packed(block))):
+                effect = change * max(abs(block.a), abs(block.d)) * abs(factors.pivots[k].a)
+                factors.outdated[k] = not effect < _NEGLIGIBLE
 
 
 @kernel

@@ -3,7 +3,8 @@
 import math
 
 from cascade.flow.blocks import add_terms, as_block, pair, summed, zero
-from cascade.flow.factor import ONE, factor, outdate, substitute
+from cascade.flow.distributed_slack import distribute, find_delivery
+from cascade.flow.factor import ONE, factor, substitute
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices, Table
@@ -15,6 +16,7 @@ _GOOD_FALL = 0.05  # old factors are kept while the mismatch falls by this much 
 _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this share of the largest mismatch
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
 _ROUNDING = 1e-14
+_STALE_DELIVERY = 0.3  # the delivery factors are found anew if a step misses the slack's balance by this share
 
 
 @inner_kernel
@@ -29,8 +31,7 @@ def _load(factors: Factors, nodes: Table[Node], members: Indices) -> None:
                 factors.voltage[i] = voltage * scale
                 _compute_power(factors, factors.y_column[factors.y_start[i] : factors.y_start[i + ONE]])
         if factors.bus_type[i] != node.bus_type:
-            factors.bus_type[i] = node.bus_type
-            outdate(factors, i)
+            factors.bus_type[i], factors.outdated[i] = node.bus_type, True
 
 
 @kernel
@@ -46,7 +47,7 @@ def linearise(factors: Factors, nodes: Table[Node], members: Indices) -> None:
 def start(factors: Factors, nodes: Table[Node], members: Indices) -> None:
     """Takes over the island's voltages as they stand, and computes the power that they give."""
     for i in members:
-        factors.voltage[i] = nodes[i].voltage
+        factors.voltage[i], factors.delivery[i] = nodes[i].voltage, 1
     _compute_power(factors, members)
 
 
@@ -65,17 +66,17 @@ def _compute_power(factors: Factors, members: Indices) -> None:
 def _mismatch(factors: Factors, members: Indices) -> tuple[float, float]:
     """Sets step = injection - power for the equations that count.
 
-    Gives the largest of them, inf for NaN, and the sum of the active mismatches with the slack's among them.
+    Gives the largest of them, inf for NaN, and the active surplus that a Newton step would leave at the slack bus.
     """
-    largest = active = reactive = 0.0
+    largest = surplus = 0.0
     for i in members:
         missing = factors.injection[i] - factors.power[i]
         p = missing.real if factors.bus_type[i] != SLACK else 0.0
         q = missing.imag if factors.bus_type[i] == PQ else 0.0
         factors.step[i] = complex(p, q)
         largest = max(largest, max(abs(p), abs(q)))  # so nested, each turn waits for one comparison
-        active, reactive = active + missing.real, reactive + q
-    return largest if math.isfinite(active + reactive) else math.inf, active
+        surplus += missing.real * factors.delivery[i].real + q * factors.delivery[i].imag
+    return largest if math.isfinite(surplus) else math.inf, surplus
 
 
 @inner_kernel
@@ -94,51 +95,62 @@ def _advance(factors: Factors, members: Indices) -> None:
 
 
 @inner_kernel
-def _outdate_mismatched(factors: Factors, nodes: Table[Node], members: Indices, least_pu: float) -> None:
+def _outdate_mismatched(factors: Factors, members: Indices, least_pu: float) -> None:
     """A step dx with the old matrix M leaves the mismatch (M - J) dx, so that shows in which rows J has changed."""
-    parent, outdated = factors.parent, factors.outdated
     for i in members:
-        if outdated[i] or not abs(factors.step[i].real) + abs(factors.step[i].imag) < least_pu:
-            outdated[i], ancestor = True, parent[i]
-            while ancestor >= 0 and nodes[ancestor].island != nodes[i].island:
-                ancestor = parent[ancestor]
-            if ancestor >= 0:  # it comes later in this loop, and passes the mark on
-                outdated[ancestor] = True
+        factors.outdated[i] |= not abs(factors.step[i].real) + abs(factors.step[i].imag) < least_pu
 
 
 @inner_kernel
 def refine(
-    factors: Factors, nodes: Table[Node], members: Indices, changed: Indices, rough: bool
-) -> tuple[float, float, int]:
+    factors: Factors,
+    nodes: Table[Node],
+    members: Indices,
+    changed: Indices,
+    rough: bool,
+    imbalance_pu: float,
+    room_pu: tuple[float, float],
+) -> tuple[float, float, float, int]:
     """Goes on from `start` or from the last call, after the injections or bus types of some nodes have `changed`.
 
-    Gives the largest mismatch (inf on failure), the active power that the injections lack in all, and the number of
-    steps. A `rough` solution ends once the mismatch has fallen well and is small. Until that is within the
+    Those nodes also take up, by their `participation`, what the slack bus is out of balance by, if that is more than
+    `imbalance_pu`. In all they move within `room_pu`.
+
+    Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, and the
+    number of steps. A `rough` solution ends once the mismatch has fallen well and is small. Until that is within the
     tolerance, only the changed nodes get their `voltage` and `computed`.
     """
     _load(factors, nodes, changed)
-    error, spare = _mismatch(factors, members)
+    error, surplus = _mismatch(factors, members)
     goal = max(factors.tolerance_pu, min(_GOOD_FALL * error, _ROUGH_PU) if rough else 0.0)
     for i in range(len(factors.refactored)):
         factors.refactored[i] = False
     refactor, diverging, factorisations, steps = False, False, 0, 0
+    shared = added = before = 0.0
     while not (error < goal or diverging or factorisations > _MAX_FACTORISATIONS or steps == _MAX_STEPS):
         factor(factors, members)
+        if abs(surplus) > imbalance_pu:
+            missed = abs(surplus) > _STALE_DELIVERY * abs(added) and abs(added) > _STALE_DELIVERY * before
+            if missed or (refactor and abs(surplus) > before):  # or a poor step has mostly changed the losses
+                find_delivery(factors, members)
+                error, surplus = _mismatch(factors, members)
+            added, surplus, largest = distribute(factors, changed, surplus, room_pu[0] - shared, room_pu[1] - shared)
+            shared, error = shared + added, max(error, largest)
         substitute(factors, members)
         _advance(factors, members)
         _compute_power(factors, members)
         before, factorisations, steps = error, factorisations + refactor, steps + 1
-        error, spare = _mismatch(factors, members)
+        error, surplus = _mismatch(factors, members)
         poor = not error <= max(_GOOD_FALL * before, goal)
         if poor:
-            _outdate_mismatched(factors, nodes, members, _NOTICEABLE * min(error, before))
+            _outdate_mismatched(factors, members, _NOTICEABLE * min(error, before))
         if error >= before and refactor:
             diverging = factorisations > 1  # the first true step may trade active for reactive mismatch
         elif error >= before:  # the old factors misled: take the step back
             for i in members:
                 factors.voltage[i] = factors.last_voltage[i]
             _compute_power(factors, members)
-            error, spare = _mismatch(factors, members)
+            error, surplus = _mismatch(factors, members)
         refactor = poor
 
     for i in members:
@@ -147,14 +159,14 @@ def refine(
         for i in members:
             factors.outdated[i] |= factors.refactored[i]
         start(factors, nodes, members)
-        return math.inf, 0.0, steps
+        return math.inf, 0.0, 0.0, steps
     for i in members if error < factors.tolerance_pu else changed:
         nodes[i].voltage, nodes[i].computed = factors.voltage[i], factors.power[i]
-    return error, -spare, steps
+    return error, shared, -surplus, steps
 
 
 @kernel
 def newton(factors: Factors, nodes: Table[Node], members: Indices) -> bool:
     """Solves one island from its present voltages. A failure leaves them as they were."""
     start(factors, nodes, members)
-    return refine(factors, nodes, members, members, False)[0] < math.inf
+    return refine(factors, nodes, members, members, False, math.inf, (0.0, 0.0))[0] < math.inf

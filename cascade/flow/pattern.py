@@ -43,7 +43,6 @@ class Factors(Bundle):
     lower_column: Indices
     upper_start: Indices
     upper_column: Indices
-    parent: Indices  # in the elimination tree; -1 at a root
     branch_entry: Indices  # each branch's four admittance entries
     y: Complexes
     lower: Table[Block]  # L, left of its diagonal
@@ -54,6 +53,8 @@ class Factors(Bundle):
     outdated: Bools  # rows to factor again before the next step
     refactored: Bools  # rows that the present solve has factored
     injection: Complexes
+    participation: Complexes  # how the injections take up one more unit of losses; the real parts add up to 1
+    delivery: Complexes  # the active power that reaches the slack bus from a unit of P, and of Q, injected here
     voltage: Complexes
     last_voltage: Complexes
     power: Complexes  # V conj(Y V)
@@ -79,6 +80,8 @@ def analyse(state: State) -> Factors:
         outdated=np.ones(size, bool),
         refactored=np.zeros(size, bool),
         injection=np.zeros(size, complex),
+        participation=np.zeros(size, complex),
+        delivery=np.ones(size, complex),
         voltage=np.zeros(size, complex),
         last_voltage=np.zeros(size, complex),
         power=np.zeros(size, complex),
@@ -93,8 +96,8 @@ def _pattern(size: int, from_nodes: bytes, to_nodes: bytes) -> dict[str, Any]:
     one, other = np.frombuffer(from_nodes, np.int64), np.frombuffer(to_nodes, np.int64)
     branch_keys = np.column_stack([one * size + one, one * size + other, other * size + one, other * size + other])
     y_keys = np.union1d(np.arange(size) * (size + 1), branch_keys)
-    row, column, parent = eliminate(size, one, other)
-    found = {"parent": parent.astype(np.int32), "branch_entry": np.searchsorted(y_keys, branch_keys).astype(_INDEX)}
+    row, column, _ = eliminate(size, one, other)
+    found = {"branch_entry": np.searchsorted(y_keys, branch_keys).astype(_INDEX)}
     for name, keys in (("y", y_keys), ("lower", np.sort(column * size + row)), ("upper", np.sort(row * size + column))):
         found[f"{name}_start"] = np.searchsorted(keys, np.arange(size + 1) * size).astype(_INDEX)
         found[f"{name}_column"] = (keys % size).astype(_INDEX)

@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pandapower as pp
 import pytest
+from scipy.optimize import brentq
 from toy_grids import buses, confirm, line, load, lost, simulate, simulator, unit
 
 from cascade.engine.operate import NO_SOLUTION, SOLVED, operate
@@ -84,6 +85,31 @@ def test_a_lightly_loaded_large_grid_switches_off_capacitors_and_sheds_nothing(s
     assert max(wrong_side_pu(engine.grid, phase) for phase in phases) < 1e-4
     assert any(trip.id.startswith("shunt:") for trip in phases[0].trips)
     assert phases[-1].lost_mw == 0
+
+
+@both_solvers
+@pytest.mark.parametrize("export_mw", [100, 140, 150])
+def test_high_marginal_losses_to_the_slack_bus_are_no_collapse(solver, export_mw):
+    """The slack bus exports over a lossy line, so a MW from the other units spares it several."""
+    net, impedance = buses(5), 0.25 + 0.5j
+    unit(net, 1, export_mw, 1000, slack=True)
+    line(net, 1, 2)
+    line(net, 1, 2, impedance.imag, impedance.real)
+    load(net, 2, export_mw + 400)
+    for bus in range(2, 6):
+        unit(net, bus, 100, 900)
+    for bus in range(3, 6):
+        line(net, 2, bus, 1e-3)
+    before, after = simulate(net, ["branch:1-2"], solver, balance__reserve=1).phases
+
+    def sent_mw(angle):
+        return 100 * ((1 - np.exp(-1j * angle)) / impedance).real
+
+    def beyond_its_share_mw(angle):
+        return sent_mw(angle) - export_mw - (sent_mw(angle) + sent_mw(-angle)) * 1000 / 4600
+
+    assert before.lost_mw == after.lost_mw == 0
+    assert after.detail.output_mva[0].real == pytest.approx(sent_mw(brentq(beyond_its_share_mw, 0, 1.1)), abs=0.03)
 
 
 def test_a_solver_that_cannot_converge_is_an_error_and_no_collapse():

@@ -2,12 +2,14 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
+from numba import njit
 from toy_grids import buses, confirm, line, load, random_net, simulate, simulator, twin_lines, unit
 
 from cascade.engine.islands import island_of
 from cascade.events.basic import Attack, Outage
+from cascade.flow.distributed_slack import find_delivery
 from cascade.flow.factor import substitute, substitute_transposed
-from cascade.flow.newton import linearise
+from cascade.flow.newton import linearise, newton
 from cascade.flow.state import PQ, SLACK
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
@@ -162,3 +164,25 @@ def test_a_voltage_dependent_load_draws_what_pandapower_says(solver):
     pp.runpp(net, numba=False, max_iteration=50)
     assert phase.detail.drawn_mva[0] == pytest.approx(net.res_load.p_mw[0] + 1j * net.res_load.q_mvar[0], abs=1e-3)
     assert (phase.served_mw, phase.lost_mw) == (100, 0)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_delivery_factor_is_what_an_injection_spares_the_slack_bus(seed):
+    network = simulator(random_net(np.random.default_rng(seed)))._network
+    nodes, factors, members = network.state.nodes, network.factors, island_of(network.state, 0).nodes
+    (slack,) = np.flatnonzero(nodes["bus_type"] == SLACK)
+
+    def slack_pu(node, change):
+        changed = nodes.copy()
+        changed["injection"][node] += change
+        assert newton(factors, changed, members)
+        return changed["computed"][slack].real
+
+    def spared(node, direction):
+        return (slack_pu(node, -1e-3 * direction) - slack_pu(node, 1e-3 * direction)) / 2e-3
+
+    expected = [1 if node == slack else complex(spared(node, 1), spared(node, 1j)) for node in members]
+    assert newton(factors, nodes, members)
+    linearise(factors, nodes, members)
+    njit(lambda one, other: find_delivery(one, other))(factors, members)
+    np.testing.assert_allclose(factors.delivery, expected, atol=1e-4)

@@ -47,6 +47,18 @@ def test_an_island_is_labelled_with_the_lowest_node_of_its_connected_component(e
     in_every_phase(engine, check)
 
 
+def test_the_factors_never_join_an_island_to_a_node_outside_it(engine):
+    factors = engine._network.factors
+
+    def check(read):
+        for part in ("lower", "upper"):
+            row = np.repeat(np.arange(len(read.island)), np.diff(getattr(factors, f"{part}_start")))
+            outside = read.energised[row] & (read.island[row] != read.island[getattr(factors, f"{part}_column")])
+            assert not getattr(factors, part)[outside].view(float).any()
+
+    in_every_phase(engine, check)
+
+
 def test_a_solution_that_old_factors_accept_is_stable_by_new_ones_too(engine):
     network = engine._network
 

@@ -96,8 +96,8 @@ def _hold_at_limits(nodes: Table[Node], plants: Indices, change: Complexes, limi
 @kernel
 def _critical_quantity(state: State, island: Island, curvature: Complexes, gradient: Complexes) -> int:
     """The node of the voltage or branch angle that curves most. Sets its gradient, counted in that direction."""
-    node = one = other = 0
-    for i in range(len(curvature)):
+    node = one = other = int(island.nodes[0])
+    for i in island.nodes:
         if abs(curvature[i].imag) > abs(curvature[node].imag):
             node = i
     angle = 0.0

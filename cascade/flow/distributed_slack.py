@@ -1,0 +1,55 @@
+"""The distributed slack as one more unknown of Newton's method.
+
+The slack bus only fixes the angle. What its active power lacks, the participants make up. A unit of power that one of
+them injects does not all arrive at the slack bus, since the losses change with it. The share that does is the node's
+delivery factor, the inverse of its penalty factor. Where the slack bus is weakly connected, that is far from 1.
+"""
+
+from cascade.flow.factor import ONE, substitute_transposed
+from cascade.flow.jit import inner_kernel
+from cascade.flow.pattern import Factors
+from cascade.flow.records import Indices
+from cascade.flow.state import PQ, SLACK
+
+_LEAST_DELIVERY = 0.05  # below this the participants cannot reach the slack bus, and a step would be boundless
+
+
+@inner_kernel
+def find_delivery(factors: Factors, members: Indices) -> None:
+    """delivery = 1 - dlosses/dinjection, where transpose(J) dlosses/dinjection = dlosses/dx. Overwrites `step`."""
+    voltage, step = factors.voltage, factors.step
+    for i in members:
+        step[i] = complex(-factors.power[i].imag, factors.power[i].real)
+    for i in members:
+        for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
+            j = factors.y_column[entry]
+            s = voltage[i] * (factors.y[entry] * voltage[j]).conjugate()
+            step[j] += complex(s.imag, s.real)
+    substitute_transposed(factors, members)
+    for i in members:
+        kind = factors.bus_type[i]
+        factors.delivery[i] = complex(1 - step[i].real * (kind != SLACK), -step[i].imag * (kind == PQ))
+
+
+@inner_kernel
+def distribute(
+    factors: Factors, participants: Indices, surplus_pu: float, least_pu: float, most_pu: float
+) -> tuple[float, float, float]:
+    """Changes the participants' injections and mismatches so that the next step leaves the slack bus no surplus.
+
+    Gives the active power that it added, which is within the two bounds, the surplus that is left, and the largest
+    mismatch of a participant.
+    """
+    delivered = 0.0
+    for i in participants:
+        part, delivery = factors.participation[i], factors.delivery[i]
+        delivered += part.real * delivery.real + part.imag * delivery.imag
+    if not delivered > _LEAST_DELIVERY:
+        return 0.0, surplus_pu, 0.0
+    added_pu, largest = min(max(-surplus_pu / delivered, least_pu), most_pu), 0.0
+    for i in participants:
+        part, kind = added_pu * factors.participation[i], factors.bus_type[i]
+        factors.injection[i] += part
+        factors.step[i] += complex(part.real * (kind != SLACK), part.imag * (kind == PQ))
+        largest = max(largest, max(abs(factors.step[i].real), abs(factors.step[i].imag)))
+    return added_pu, surplus_pu + added_pu * delivered, largest
