@@ -34,5 +34,5 @@ def suggestion(word: str, valid: Iterable[str]) -> str:
 def listed(items: Iterable[object], *, most: int = 8, separator: str = ", ") -> str:
     """The first few items for a message, and how many more there are."""
     words = [str(item) for item in items]
-    more = f" and {len(words) - most} more" if len(words) > most else ""
+    more = f" and {len(words) - most:,} more" if len(words) > most else ""
     return separator.join(words[:most]) + more

@@ -59,7 +59,7 @@ def _with_missing_ratings(grid: Grid, settings: Settings, rating: Floats, flow: 
         outcome = f". It is assumed to be {rule}, and at least {floor:.4g} MVA"
     if (lacking := missing & live).any():
         ids = named(branches.ids, lacking)
-        warnings.append(f"{lacking.sum()} of {live.sum()} branches have no real rating{outcome}: {ids}.")
+        warnings.append(f"{lacking.sum():,} of {live.sum():,} branches have no real rating{outcome}: {ids}.")
     return rating, warnings
 
 

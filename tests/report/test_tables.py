@@ -8,6 +8,7 @@ import cascade
 from cascade.report.names import Names
 from cascade.report.page import info, tables
 from cascade.report.page.blocks import Section
+from cascade.report.terminal import table
 from cascade.store import LazyTable, Record, read_record, write_record
 
 BUSES = pd.DataFrame(
@@ -46,6 +47,18 @@ UNITS = pd.DataFrame({"id": ["gen:1", "gen:1#2"], "name": ["Alder GT", ""]})
 def test_an_id_is_described_by_the_files_names_and_voltages(cell, name, kv):
     names = Names(Record("run", {}, {"buses": BUSES, "branches": BRANCHES, "units": UNITS}))
     assert names.texts(cell) == (name, kv)
+
+
+@pytest.mark.parametrize(
+    ("outage", "row"),
+    [
+        ("branch:1-2", ["branch:1-2", "Alder to Birch", "345/138", "5"]),
+        ("bus:1; bus:2", ["bus:1; bus:2", "5", "Alder; Birch", "345; 138"]),
+    ],
+)
+def test_the_names_of_several_elements_come_after_the_results(outage, row):
+    names = Names(Record("run", {}, {"buses": BUSES, "branches": BRANCHES}))
+    assert tables.listing(table(["Outage", "MW"], [[outage, "5"]]), names).shown == [row]
 
 
 @pytest.fixture

@@ -71,17 +71,22 @@ def _written(values: Iterable[Any], write: Callable[[Any], str]) -> list[str]:
 
 
 def _with_names(plain: Table, names: Names) -> Table:
-    """Adds the name and the kV after each column of ids, as far as the file gives them."""
-    headers: list[str] = []
-    columns: list[list[str]] = []
-    left = set()
+    """Adds the name and the kV after each column of ids, as far as the file gives them.
+
+    Those of a column with several ids in a cell come last, since they would push the results off the screen.
+    """
+    first: list[tuple[str, list[str], bool]] = []
+    last: list[tuple[str, list[str], bool]] = []
     for k, header in enumerate(plain.headers):
         cells = [row[k] for row in plain.rows]
+        first.append((header, cells, k in plain.left))
         described = {cell: names.texts(cell) for cell in set(cells)}
         name, kv = ([described[cell][part] for cell in cells] for part in (0, 1))
-        beside = [("Name in the file", name, True), ("kV", kv, False)]
-        for heading, column, is_text in [(header, cells, k in plain.left), *(new for new in beside if any(new[1]))]:
-            left |= {len(headers)} if is_text else set()
-            headers.append(heading)
-            columns.append(column)
-    return table(headers, zip(*columns, strict=True), left)
+        if any(len(names.of(cell)) > 1 for cell in described):
+            place, beside = last, [(f"{header}: names in the file", name, True), (f"{header}: kV", kv, False)]
+        else:
+            place, beside = first, [("Name in the file", name, True), ("kV", kv, False)]
+        place += [new for new in beside if any(new[1])]
+    columns = first + last
+    rows = zip(*(cells for _, cells, _ in columns), strict=True)
+    return table([column[0] for column in columns], rows, [k for k, column in enumerate(columns) if column[2]])
