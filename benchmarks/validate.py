@@ -26,6 +26,9 @@ MODULES = (
     "risk_sampling",
     "risk_default",
     "observed_cascades",
+    "sweeps",
+    "attack_search",
+    "facts_outages",
 )
 PAGE = ROOT / "docs/validation.md"
 
