@@ -143,6 +143,25 @@ def test_a_surplus_opens_the_unloaded_line_and_keeps_the_loaded_one(solver):
     confirm(engine.grid, cascade.phases[-1])
 
 
+@both_solvers
+@pytest.mark.parametrize(("capacitor_mvar", "x", "load_mw"), [(480, 0.1, 200), (400, 0.12, 15), (550, 0.08, 15)])
+def test_a_capacitor_trips_in_an_island_whose_units_were_all_at_a_limit(solver, capacitor_mvar, x, load_mw):
+    """One unit must then go to its setpoint, and so close to resonance that step alone has no solution."""
+    net = buses(4)
+    unit(net, 1, 0, 1000, slack=True)
+    unit(net, 3, 10, 20, q=(-1, 10))
+    unit(net, 4, 8, 8, q=(0, 3), vm=1.04)
+    line(net, 1, 2, 0.005)
+    line(net, 2, 3, x)
+    line(net, 2, 4, 0.25)
+    load(net, 2, load_mw, load_mw / 5)
+    pp.create_shunt(net, 2, -capacitor_mvar)
+    engine = simulator(net, solver)
+    cascade = engine.run([Outage("branch:1-2")], keep=engine.snapshot)
+    assert [(trip.id, trip.cause) for trip in cascade.trips[1:]] == [("shunt:2", "reactive_surplus")]
+    confirm(engine.grid, cascade.phases[-1])
+
+
 def test_a_unit_that_must_make_more_reactive_power_than_its_island_takes_trips_and_no_bus_does():
     cascade = simulate(island_with_a_unit((40, 100)), ["branch:1-2"])
     assert cascade.trips[1:] == [(0, "gen:2", "reactive_surplus", 40, "Mvar")]

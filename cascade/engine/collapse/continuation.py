@@ -120,7 +120,10 @@ def _inject_mismatch(nodes: Table[Node], members: Indices, power_pu: Complexes, 
 
 
 def set_base_voltages(state: State, island: Island, work: Workspace, no_load: bool) -> None:
-    """Sets the base case's voltage magnitudes and reactive limits, at the present angles or those of no load."""
+    """Sets the base case's voltage magnitudes and reactive limits, at the present angles or those of no load.
+
+    If every plant was at a limit, one must hold its setpoint all the same. It starts there, or t = 1 is no solution.
+    """
     schedule_units(state, island, work)  # for the setpoints
     nodes, members, plants = state.nodes, island.nodes, island.plants
     base, present = work.no_load_voltage[members], nodes["voltage"][members]
@@ -128,3 +131,6 @@ def set_base_voltages(state: State, island: Island, work: Workspace, no_load: bo
     below_setpoint = nodes["setpoint"][plants] - np.abs(work.no_load_voltage[plants])
     limited = (nodes["capacity_mw"][plants] > 0) & (np.abs(below_setpoint) >= 1e-6)
     nodes["limit"][plants] = np.where(limited, np.sign(below_setpoint), 0)
+    if limited[nodes["capacity_mw"][plants] > 0].all():
+        slack = schedule_units(state, island, work)
+        nodes["voltage"][slack] *= nodes["setpoint"][slack] / abs(nodes["voltage"][slack])
