@@ -65,8 +65,9 @@ def savings(result, pooled):
     return [f"{cascades / result.cascades:.0f}" for cascades in (total, spread_mw**2 / variance)]
 
 
-def row(name, cascades, cpu_s, value, low, high):
-    return [name, f"{cascades:,}", f"{cpu_s / 60:.1f}", f"{value:.2f} ({low:.2f} to {high:.2f})", f"{high - low:.2f}"]
+def row(name, lost_mw, cpu_s, value, low, high):
+    cascades = f"{len(lost_mw):,}", f"{np.isnan(lost_mw).sum()}"
+    return [name, *cascades, f"{cpu_s / 60:.1f}", f"{value:.2f} ({low:.2f} to {high:.2f})", f"{high - low:.2f}"]
 
 
 def section():
@@ -74,10 +75,10 @@ def section():
     pooled, rows = pd.concat([result.cases for result, _ in runs]), []
     for seed, (result, cpu_s) in zip(SEEDS, runs, strict=True):
         risk_mw = result.risk_mw, result.risk_low_mw, result.risk_high_mw
-        rows.append([*row(f"`risk`, seed {seed}", result.cascades, cpu_s, *risk_mw), *savings(result, pooled)])
+        rows.append([*row(f"`risk`, seed {seed}", result.cases["lost_mw"], cpu_s, *risk_mw), *savings(result, pooled)])
     probabilities = result.orders["probability"].to_numpy()
     losses_mw, cpu_s = zip(*map(screened_mw, (1, 2, 3), counts(probabilities, SCREENED)), strict=True)
     risk_mw = summed_mw(losses_mw, probabilities, result.demand_mw)
-    rows.append([*row("`screen --samples`", sum(map(len, losses_mw)), sum(cpu_s), *risk_mw), "", ""])
-    headers = ["Study", "Cascades", "CPU minutes", "Risk (MW)", "Width (MW)"]
+    rows.append([*row("`screen --samples`", np.concatenate(losses_mw), sum(cpu_s), *risk_mw), "", ""])
+    headers = ["Study", "Cascades", "Failed", "CPU minutes", "Risk (MW)", "Width (MW)"]
     return table([*headers, "Saving at equal width", "Saving at equal variance"], rows)
