@@ -10,6 +10,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+# A process starts with the peak memory of its parent, so a small one stands between the benchmark and a command.
+_LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
+
 
 class Version:
     """A tree of the code, with its own cache of kernels."""
@@ -21,14 +29,12 @@ class Version:
 
     def command(self, *arguments: object) -> tuple[float, float]:
         """The seconds and the peak megabytes of a `cascade` command."""
-        line = [sys.executable, "-m", "cascade", *map(str, arguments)]
-        pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-        with subprocess.Popen(line, env=self._environment, cwd=self._tree, text=True, **pipes) as child:
-            messages = child.stderr.read()
-            _, status, usage = os.wait4(child.pid, 0)
-        if status:
-            raise RuntimeError(messages)
-        return usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1e3
+        line = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "cascade", *map(str, arguments)]
+        ended = subprocess.run(line, env=self._environment, cwd=self._tree, text=True, capture_output=True)
+        if ended.returncode:
+            raise RuntimeError(ended.stderr)
+        seconds, peak_kb = map(float, ended.stdout.split())
+        return seconds, peak_kb / 1e3
 
     def call(self, function: str, *arguments: object) -> Any:
         """Calls a function of this module in a process that stays, and so keeps what it has loaded."""
