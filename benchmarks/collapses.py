@@ -10,9 +10,10 @@ import numpy as np
 from common import CASE118, case_of, random_outage, table
 from least_shed import least_shed_mw
 
-from cascade.engine.collapse.continuation import Saved, set_base_voltages, set_mismatch
+from cascade.engine.collapse.continuation import set_base_voltages, set_mismatch
 from cascade.engine.collapse.search import Search
 from cascade.engine.operate import NO_SOLUTION, SOLVED, operate
+from cascade.engine.saved import Saved
 from cascade.events.basic import Outage
 from cascade.flow.reference import PandapowerSolver
 from cascade.studies.runner import Runner

@@ -19,8 +19,8 @@ def least_shed_mw(state: State, island: Island, floor_pu: np.ndarray) -> float |
 
     The unknowns are the angles, the magnitudes, each load's shed share, and the power that the units pick up together.
     """
-    nodes, branches = state.nodes[island.nodes], state.branches[island.branches]
-    units, loads, base = state.units[island.units], state.loads[island.loads], state.base_mva
+    nodes, branches = state.nodes.take(island.nodes), state.branches.take(island.branches)
+    units, loads, base = state.units.take(island.units), state.loads.take(island.loads), state.base_mva
     size, place = len(nodes), np.zeros(len(state.nodes), int)
     place[island.nodes] = np.arange(size)
     ends = {"f": place[branches["from_node"]], "t": place[branches["to_node"]]}

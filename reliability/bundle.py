@@ -23,7 +23,7 @@ _NO_BYTES = ctypes.c_char * 0
 
 
 class Bundle:
-    """The base of a frozen dataclass whose fields are arrays and floats.
+    """The base of a frozen dataclass whose fields are arrays, floats, and objects that have a `_memory` as it has.
 
     A kernel reads the fields and may write into the arrays, but must not return one of them.
     """
@@ -44,16 +44,19 @@ class Bundle:
     def __post_init__(self) -> None:
         """Lays the fields out as numba does. For an array: no owner, no Python object, then as in `_arraystruct.h`."""
         words: list[int] = []
-        kinds: list[tuple[np.dtype[Any], int] | None] = []
+        kinds: list[Any] = []
         for value in self._values():
             if isinstance(value, np.ndarray):
                 # `from_buffer` refuses an array that is not contiguous and writable.
                 address = ctypes.addressof(_NO_BYTES.from_buffer(value))  # type: ignore[arg-type]
                 words += (0, 0, value.size, value.itemsize, address, *value.shape, *value.strides)
                 kinds.append((value.dtype, value.ndim))
+            elif hasattr(value, "_memory"):
+                words.append(ctypes.cast(value._memory, ctypes.c_void_p).value or 0)
+                kinds.append(value._numba_type_)
             else:
                 words += struct.unpack("q", struct.pack("d", value))
-                kinds.append(None)
+                kinds.append(types.float64)
         kind = _bundle_type(type(self).__name__, tuple(self.__dataclass_fields__), *kinds)
         vars(self).update(_memory=struct.pack(f"{len(words)}q", *words), _numba_type_=kind)
 
@@ -74,8 +77,8 @@ class _BundleType(types.Type):
 
 
 @cache
-def _bundle_type(title: str, names: tuple[str, ...], *kinds: tuple[np.dtype[Any], int] | None) -> _BundleType:
-    members = [types.Array(numba.from_dtype(kind[0]), kind[1], "C") if kind else types.float64 for kind in kinds]
+def _bundle_type(title: str, names: tuple[str, ...], *kinds: tuple[np.dtype[Any], int] | types.Type) -> _BundleType:
+    members = [types.Array(numba.from_dtype(kind[0]), kind[1], "C") if type(kind) is tuple else kind for kind in kinds]
     return _BundleType(title, dict(zip(names, members, strict=True)))
 
 
@@ -83,7 +86,7 @@ register_model(_BundleType)(models.OpaqueModel)
 
 
 @unbox(_BundleType)
-def _unbox(kind: _BundleType, bundle: Any, c: Any) -> NativeValue:
+def unbox_memory(kind: types.Type, bundle: Any, c: Any) -> NativeValue:
     memory = c.pyapi.object_getattr_string(bundle, "_memory")
     failed, address = cgutils.is_null(c.builder, memory), cgutils.alloca_once(c.builder, cgutils.voidptr_t)
     with c.builder.if_then(c.builder.not_(failed)):
@@ -102,7 +105,13 @@ class _Fields(AttributeTemplate):
 
 @lower_getattr_generic(_BundleType)
 def _field(context: Any, builder: Any, kind: _BundleType, address: Any, name: str) -> Any:
-    layout = context.get_value_type(kind.members[name])
-    value = builder.load(cgutils.pointer_add(builder, address, kind.offset(name), layout.as_pointer()))
-    value.set_metadata("invariant.load", builder.module.add_metadata([]))  # so that loops read it only once
+    value = constant_at(builder, address, kind.offset(name), context.get_value_type(kind.members[name]))
     return impl_ret_borrowed(context, builder, kind.members[name], value)
+
+
+def constant_at(builder: Any, address: Any, offset: int, layout: Any) -> Any:
+    """Loads a value that no kernel changes, so that loops read it only once."""
+    place = builder.gep(address, [cgutils.intp_t(offset)], inbounds=True)
+    value = builder.load(builder.bitcast(place, layout.as_pointer()))
+    value.set_metadata("invariant.load", builder.module.add_metadata([]))
+    return value

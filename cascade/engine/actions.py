@@ -96,7 +96,7 @@ class Actions:
         """
         table, most_mw = self._state.units, self.grid.units.max_p_mw
         units = np.flatnonzero(self.read.running & ~self.read.held & (table["size_mw"] > 0))
-        own, island = table[units], self.read.island[table["node"][units]]
+        own, island = table.take(units), self.read.island[table["node"][units]]
         ceiling_mw = np.minimum(np.maximum(own["p_mw"], 0) + self._reserve * own["size_mw"], most_mw[units])
         moved = (own["p_mw"] - own["scheduled_mw"]) / own["size_mw"]
         furthest = np.zeros(self.grid.node_count)
@@ -124,12 +124,14 @@ class Actions:
 
     def adjust(self, branch: int, **settings: float) -> None:
         """Changes some fields of a branch's `Adjustment`."""
-        adjustments, row = self._network.adjustments, self._state.branches[branch]
+        adjustments, table = self._network.adjustments, self._state.branches
         adjustment = adjustments.pop(branch, Adjustment())._replace(**settings)
         if adjustment != Adjustment():
             adjustments[branch] = adjustment
-        row["y_ff"], row["y_ft"], row["y_tf"], row["y_tt"], row["tap"] = adjustment.applied(self.grid.branches, branch)
-        self._changed([row["from_node"], row["to_node"]])
+        two_port = adjustment.applied(self.grid.branches, branch)
+        for name, value in zip(("y_ff", "y_ft", "y_tf", "y_tt", "tap"), two_port, strict=True):
+            table[name][branch] = value
+        self._changed([table["from_node"][branch], table["to_node"][branch]])
 
     def scale_ratings(self, branches: Rows | slice, factor: Values) -> None:
         """The relays see it at the next phase."""

@@ -22,6 +22,8 @@ class Adjustment(NamedTuple):
         """
         y_ff, y_ft, y_tf, y_tt = branches.admittance_pu[branch].tolist()
         tap = complex(branches.tap[branch])
+        if self == Adjustment():
+            return y_ff, y_ft, y_tf, y_tt, tap
         if self.reactance:
             added = 1j * self.reactance * branches.impedance_pu[branch].imag
             forward, backward = -y_ft * tap.conjugate(), -y_tf * tap  # the series admittance, seen from each end

@@ -68,7 +68,7 @@ def _operate(
             steps += taken
         else:
             error_pu = 0.0 if pandapower.solve(nodes, state.branches, island.nodes) else math.inf
-            excess_pu = (nodes[slack]["computed"] - nodes[slack]["injection"]).real
+            excess_pu = (nodes["computed"][slack] - nodes["injection"][slack]).real
         if error_pu == math.inf and last_swing_mva > 0 and relaxation > LEAST_RELAXATION:
             relaxation /= 4  # the loads rose too far with their voltage
             take_back(state.loads, island.loads, 3 / 4)
@@ -84,7 +84,7 @@ def _operate(
         if agreed and solved:
             if not is_stable(factors, nodes, island, work, steps > 1):
                 return NO_SOLUTION
-            gap = reactive_gap(nodes[slack])
+            gap = reactive_gap(nodes, slack)
             return SOLVED if gap == 0 else SHORT_OF_VARS if gap > 0 else EXCESS_OF_VARS
         if agreed and remaining > 0:
             continue

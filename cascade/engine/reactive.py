@@ -78,8 +78,9 @@ def schedule_units(state: State, island: Island, work: Workspace) -> int:
 
 
 @kernel
-def reactive_gap(node: Node) -> float:
+def reactive_gap(nodes: Table[Node], i: int) -> float:
     """How far the node's units are above their maximum (positive) or below their minimum, per unit."""
+    node = nodes[i]
     q = node.computed.imag - node.fixed_q
     gap = q - min(max(q, node.min_q), node.max_q)
     return gap if abs(gap) > Q_TOLERANCE_PU else 0.0
@@ -97,7 +98,7 @@ def enforce_limits(nodes: Table[Node], members: Indices, slack: int) -> bool:
         if node.capacity_mw == 0 or i == slack:
             continue
         if node.limit == 0:
-            gap = reactive_gap(node)
+            gap = reactive_gap(nodes, i)
             if gap != 0:
                 node.limit, changed = (1 if gap > 0 else -1), True
         elif node.releases < _MAX_RELEASES and node.min_q < node.max_q:
@@ -106,7 +107,7 @@ def enforce_limits(nodes: Table[Node], members: Indices, slack: int) -> bool:
                 node.limit, node.releases, changed = 0, node.releases + 1, True
         regulating += node.limit == 0
 
-    gap = reactive_gap(nodes[slack])
+    gap = reactive_gap(nodes, slack)
     if gap != 0 and regulating == 0 and not changed:
         for i in members:  # units at the opposite limit have room to help
             node = nodes[i]

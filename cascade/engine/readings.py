@@ -12,16 +12,20 @@ from cascade.engine.adjustment import Adjustment
 from cascade.engine.relays import PICKUP, throughput_mva
 from cascade.engine.shunts import ShuntSwitches
 from cascade.flow.linear import LinearFlow
-from cascade.flow.records import Table
+from cascade.flow.records import Table, fields
 from cascade.flow.sensitivity import Sensitivities
 from cascade.flow.state import DEAD, PQ, State
 from cascade.grid.grid import Bools, Complexes, Floats, Grid, Ints
 
 
-def _view(values: NDArray[Any] | Table[Any]) -> NDArray[Any]:
+def _view(values: NDArray[Any]) -> NDArray[Any]:
     view = values.view()
     view.setflags(write=False)
     return view
+
+
+def _columns(table: Table[Any]) -> dict[str, NDArray[Any]]:
+    return {name: _view(table[name]) for name in fields(table.row)}
 
 
 class Readings:
@@ -32,7 +36,7 @@ class Readings:
     ) -> None:
         self._shunts = shunts
         self.grid, self._state, self._by_current = grid, state, by_current
-        nodes, branches, units, loads = (_view(t) for t in (state.nodes, state.branches, state.units, state.loads))
+        nodes, branches, units, loads = (_columns(t) for t in (state.nodes, state.branches, state.units, state.loads))
 
         self.node_on: Bools = nodes["on"]
         self.island: Ints = nodes["island"]  # the island's lowest node, or DEAD

@@ -1,5 +1,6 @@
 """Protection: every relay counts towards 1 while its reading is out of bounds, and acts when it gets there."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import Literal, NamedTuple
@@ -8,7 +9,7 @@ import numpy as np
 
 from cascade.causes import declared
 from cascade.flow.jit import allocating_kernel
-from cascade.flow.records import Int8, Int32, Row, Table, copied, zeros
+from cascade.flow.records import Int8, Int32, Row, Table
 from cascade.flow.state import DEAD, State
 from cascade.grid.grid import Bools, Floats, Grid, Ints
 from cascade.settings import Settings
@@ -119,19 +120,20 @@ class Alarms(NamedTuple):
 
 def new_relays(grid: Grid, settings: Settings) -> Table[Relay]:
     placements = [kind.place(grid, settings) for kind in RELAY_KINDS]
-    relays, end = zeros(Relay, sum(len(placement.elements) for placement in placements)), 0
+    relays, end = Table(Relay, sum(len(placement.elements) for placement in placements)), 0
     for position, (kind, (elements, limit, delay_s)) in enumerate(zip(RELAY_KINDS, placements, strict=True)):
-        part, end = relays[end : end + len(elements)], end + len(elements)
-        part["element"], part["limit"], part["delay_s"] = elements, limit, delay_s
-        part["kind"], part["measure"], part["needs_load"] = position, kind.measure, kind.action == "shed_load"
+        own, end = slice(end, end + len(elements)), end + len(elements)
+        relays["element"][own], relays["limit"][own], relays["delay_s"][own] = elements, limit, delay_s
+        relays["kind"][own], relays["measure"][own] = position, kind.measure
+        relays["needs_load"][own] = kind.action == "shed_load"
     return relays
 
 
 def picked_up(state: State, relays: Table[Relay]) -> Alarms:
     """It leaves the relays' counts as they are."""
-    arm(state, relays := copied(relays), 0.0, 1.0, 0.0, 1.0)
-    found = relays[relays["rate"] > 0]
-    return Alarms(*(found[name] for name in ("element", "measure", "needs_load", "reading", "limit")))
+    arm(state, relays := copy.copy(relays), 0.0, 1.0, 0.0, 1.0)
+    found = np.flatnonzero(relays["rate"] > 0)
+    return Alarms(*(relays[name][found] for name in ("element", "measure", "needs_load", "reading", "limit")))
 
 
 @allocating_kernel

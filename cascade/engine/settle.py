@@ -7,25 +7,25 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from cascade.engine.adjustment import Adjustment
-from cascade.engine.collapse.continuation import Saved
 from cascade.engine.collapse.forced_trips import ForcedTrip, Kind
 from cascade.engine.collapse.search import Search
 from cascade.engine.islands import find_islands, island_of
 from cascade.engine.operate import NO_GENERATOR, SOLVED, commit, operate
 from cascade.engine.phases import Trip
 from cascade.engine.readings import Readings
+from cascade.engine.saved import Saved
 from cascade.engine.shunts import ShuntSwitches
 from cascade.engine.workspace import Workspace, new_workspace
 from cascade.flow.factor import assemble
 from cascade.flow.linear import LinearFlow
 from cascade.flow.newton import linearise
 from cascade.flow.pattern import analyse
+from cascade.flow.records import Bytes
 from cascade.flow.reference import PandapowerSolver
 from cascade.flow.solver import Solver, solve
-from cascade.flow.state import BUS_TRIP, VOLTAGE_COLLAPSE, Island, State, new_state
+from cascade.flow.state import BUS_TRIP, VOLTAGE_COLLAPSE, BranchFlow, Island, State, new_state
 from cascade.grid.grid import Grid
 
 # Each forced trip costs a search. So in a long chain of them, a batch is at least this share of those before it.
@@ -35,8 +35,9 @@ _GROWTH = 0.25
 class Checkpoint(NamedTuple):
     """A copy of all that changes in a network."""
 
-    arrays: list[NDArray[np.uint8]]
+    arrays: list[Bytes]
     adjustments: dict[int, Adjustment]
+    two_ports: Bytes  # shared by all checkpoints without adjustments
     shunt_changes_pu: dict[int, complex]
 
 
@@ -56,6 +57,8 @@ class Network:
         self._has_storage = bool(self.state.units["storage"].any())
         # As plain bytes, which copy several times faster than records.
         self._arrays = [array.view(np.uint8) for array in (*self.state.arrays(), *self.factors.arrays())]
+        self._two_ports = self.state.branches.memory[len(self.state.branches.part(BranchFlow)) :]
+        self._unadjusted = self._two_ports.copy()
 
     @property
     def compiled(self) -> bool:
@@ -77,13 +80,15 @@ class Network:
         return twin
 
     def save(self) -> Checkpoint:
-        return Checkpoint(
-            [array.copy() for array in self._arrays], dict(self.adjustments), dict(self.shunts.changes_pu)
-        )
+        arrays = [array.copy() for array in self._arrays]
+        two_ports = self._two_ports.copy() if self.adjustments else self._unadjusted
+        return Checkpoint(arrays, dict(self.adjustments), two_ports, dict(self.shunts.changes_pu))
 
     def restore(self, checkpoint: Checkpoint) -> None:
         for array, saved in zip(self._arrays, checkpoint.arrays, strict=True):
             array[:] = saved
+        if self.adjustments or checkpoint.adjustments:
+            self._two_ports[:] = checkpoint.two_ports
         self.adjustments.clear()
         self.adjustments.update(checkpoint.adjustments)
         self.shunts.changes_pu = dict(checkpoint.shunt_changes_pu)

@@ -19,7 +19,6 @@ from cascade.engine.simulation import Event, Simulation
 from cascade.engine.sustained import add_sustained_overloads
 from cascade.engine.upper_branch import choose_tested
 from cascade.flow.linear import LinearFlow
-from cascade.flow.records import as_bytes
 from cascade.grid.grid import Floats, Grid
 from cascade.grid.ids import Directory
 from cascade.settings import Settings
@@ -50,7 +49,7 @@ class Simulator:
         network.linearise()
         self._start, self._first = network.save(), phase_of(network.state, 0.0, first_trips, (), None)
         self._relays = new_relays(grid, settings)
-        self._idle_relays = as_bytes(self._relays).copy()
+        self._idle_relays = self._relays.memory.copy()
         self._at_rest = not len(picked_up(network.state, self._relays).element)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -68,7 +67,7 @@ class Simulator:
         Without `relays`, none acts. `after` is a paused run of this simulator, which the events then continue.
         """
         self.reset()
-        as_bytes(self._relays)[:] = self._idle_relays
+        self._relays.memory[:] = self._idle_relays
         first = self._first._replace(detail=keep(self.read)) if keep else self._first
         control = Control(self._network, self._relays, self.settings, first, keep, after.time_s if after else 0)
         if relays:

@@ -17,7 +17,7 @@ def _digest() -> str:
     sources = [text for text in map(Path.read_bytes, paths) if b"flow.jit import" in text or b"(Row):" in text]
     sources += [
         (package / name).read_bytes()
-        for name in ("causes.py", "flow/blocks.py", "flow/records.py", "engine/workspace.py")
+        for name in ("causes.py", "flow/blocks.py", "flow/records.py", "flow/row_access.py", "engine/workspace.py")
     ]
     sources.append(Path(bundle.__file__).read_bytes())
     return hashlib.sha256(b"".join(sources)).hexdigest()[:8]

@@ -6,11 +6,11 @@ the intact grid is found once.
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any
+from typing import Any, Protocol, cast
 
 import numpy as np
 
-from cascade.flow.records import Indices, Row, Table, aligned_zeros
+from cascade.flow.records import Indices, Row, aligned_bytes, fields
 from cascade.flow.state import State
 from cascade.grid.grid import Bools, Complexes
 from cascade.grid.ordering import eliminate
@@ -30,6 +30,17 @@ class Block(Row):
     d: float
 
 
+class Blocks(Protocol):
+    """A numpy record array of blocks, none of which straddles two lines of the processor's cache."""
+
+    def __getitem__(self, index: int | np.integer[Any]) -> Block: ...
+
+
+def _zero_blocks(count: int) -> Blocks:
+    dtype = np.dtype(list(fields(Block).items()), align=True)
+    return cast(Blocks, aligned_bytes(count * dtype.itemsize).view(dtype))
+
+
 @dataclass(frozen=True, eq=False)
 class Factors(Bundle):
     """The admittance matrix and the block LU factors of the Jacobian, with the space to work in.
@@ -45,10 +56,10 @@ class Factors(Bundle):
     upper_column: Indices
     branch_entry: Indices  # each branch's four admittance entries
     y: Complexes
-    lower: Table[Block]  # L, left of its diagonal
-    pivots: Table[Block]  # the inverse of the diagonal of L
-    upper: Table[Block]  # U, right of its unit diagonal
-    row: Table[Block]  # by column: the row that is being factored, and otherwise zeros
+    lower: Blocks  # L, left of its diagonal
+    pivots: Blocks  # the inverse of the diagonal of L
+    upper: Blocks  # U, right of its unit diagonal
+    row: Blocks  # by column: the row that is being factored, and otherwise zeros
     bus_type: Indices  # as it was when the row was factored
     outdated: Bools  # rows to factor again before the next step
     refactored: Bools  # rows that the present solve has factored
@@ -72,10 +83,10 @@ def analyse(state: State) -> Factors:
     return Factors(
         **pattern,
         y=np.zeros(len(pattern["y_column"]), complex),
-        lower=aligned_zeros(Block, len(pattern["lower_column"])),
-        pivots=aligned_zeros(Block, size),
-        upper=aligned_zeros(Block, len(pattern["upper_column"])),
-        row=aligned_zeros(Block, size),
+        lower=_zero_blocks(len(pattern["lower_column"])),
+        pivots=_zero_blocks(size),
+        upper=_zero_blocks(len(pattern["upper_column"])),
+        row=_zero_blocks(size),
         bus_type=np.zeros(size, np.int8),
         outdated=np.ones(size, bool),
         refactored=np.zeros(size, bool),

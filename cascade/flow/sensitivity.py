@@ -29,7 +29,7 @@ class Sensitivities:
         self._unknown = node + count * magnitude  # node by node, which is the order of elimination
 
         # Each entry of the admittance matrix adds V_i conj(Y_ik V_k) to the injection at node i.
-        branches = state.branches[state.branches["closed"] & inside[state.branches["from_node"]]]
+        branches = state.branches.take(np.flatnonzero(state.branches["closed"] & inside[state.branches["from_node"]]))
         one, other, own = branches["from_node"], branches["to_node"], np.flatnonzero(inside)
         i, k = np.concatenate([one, one, other, other, own]), np.concatenate([one, other, one, other, own])
         admittance = np.concatenate([*(branches[y] for y in ("y_ff", "y_ft", "y_tf", "y_tt")), nodes["shunt"][own]])
@@ -59,7 +59,7 @@ class Sensitivities:
 
     def of_flows(self, branches: Ints) -> Complexes:
         """Of the MVA that these branches' relays measure, at the end where that is larger."""
-        table, voltage = self._state.branches[branches], self._state.nodes["voltage"]
+        table, voltage = self._state.branches.take(branches), self._state.nodes["voltage"]
         count, rows = len(voltage), np.arange(len(branches))
         gradients, sizes = [], []
         for near, far, y_own, y_mutual in (("from", "to", "y_ff", "y_ft"), ("to", "from", "y_tt", "y_tf")):

@@ -1,15 +1,16 @@
-"""The changing state of a grid, as record arrays that Python and the kernels share.
+"""The changing state of a grid, as tables that Python and the kernels share.
 
 Rows follow the grid's tables.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from cascade.causes import LOSS_CAUSES
-from cascade.flow.records import Indices, Int8, Int32, Row, Table, zeros
+from cascade.flow.records import Bytes, Indices, Int8, Int32, Row, Table
 from cascade.grid.grid import Floats, Grid
 from reliability.bundle import Bundle
 
@@ -21,28 +22,44 @@ ISLANDED, UNDER_FREQUENCY, VOLTAGE_COLLAPSE, BUS_TRIP = map(
 )
 
 
-class Node(Row):
-    """Buses that closed switches join. Powers are per unit; a positive one flows into the network."""
+class NodeSolution(Row):
+    """What the search for an operating point changes of a node."""
 
     voltage: complex  # 0 when de-energised
     injection: complex  # what the solver is asked for
     computed: complex  # what the voltages give
-    shunt: complex
     setpoint: float
     fixed_q: float  # reactive injection apart from the regulating units
     min_q: float
     max_q: float
     capacity_mw: float  # of the regulating units; 0 without any
-    island: Int32  # the island's lowest node, or DEAD
     bus_type: Int8
     limit: Int8  # 1 at the reactive maximum, -1 at the minimum
     releases: Int8  # how often it has left a limit in this power flow
+
+
+class Node(NodeSolution):
+    """Buses that closed switches join. Powers are per unit; a positive one flows into the network."""
+
+    shunt: complex
+    island: Int32  # the island's lowest node, or DEAD
     off_cause: Int8  # the cause that its load is booked to when it is off
     on: bool
     stale: bool  # changed since its island was last solved
 
 
-class Branch(Row):
+class BranchFlow(Row):
+    """What changes of a branch without an `Adjustment`."""
+
+    from_mva: complex  # power into the branch at each end
+    to_mva: complex
+    rating_mva: float
+    loading: float
+    on: bool
+    closed: bool  # on, and energised at both ends
+
+
+class Branch(BranchFlow):
     """A line or transformer, as a two-port in per unit."""
 
     y_ff: complex
@@ -50,55 +67,59 @@ class Branch(Row):
     y_tf: complex
     y_tt: complex
     tap: complex
-    from_mva: complex  # power into the branch at each end
-    to_mva: complex
-    rating_mva: float
-    loading: float
     from_weight: float  # by which each end's flow or current counts in the loading
     to_weight: float
     from_node: Int32
     to_node: Int32
-    on: bool
-    closed: bool  # on, and energised at both ends
 
 
-class Unit(Row):
-    """A generator, or anything else that injects power."""
+class UnitSolution(Row):
+    """What the search for an operating point changes of a unit."""
 
     p_mw: float
     q_mvar: float
+    ceiling_mw: float
+    limit_scale: float  # of both reactive limits: the voltage to the power of `limit_exponent`
+    imbalance_mw: float  # the surplus (positive) or deficit that tripped it
+    on: bool
+    tripping: bool  # tripped, and not yet recorded
+
+
+class Unit(UnitSolution):
+    """A generator, or anything else that injects power."""
+
     scheduled_mw: float  # the pre-event output
     scheduled_mvar: float  # used only if it does not regulate
     size_mw: float
     participation: float  # its share in an imbalance is this times its size
     floor_mw: float
-    ceiling_mw: float
     min_q_mvar: float
     max_q_mvar: float
-    limit_scale: float  # of both reactive limits: the voltage to the power of `limit_exponent`
     setpoint: float
-    imbalance_mw: float  # the surplus (positive) or deficit that tripped it
     node: Int32
     partner: Int32
     limit_exponent: Int8
-    on: bool
     regulating: bool
     forming: bool
     storage: bool
-    tripping: bool  # tripped, and not yet recorded
 
 
-class Load(Row):
+class LoadSolution(Row):
+    """What the search for an operating point changes of a load."""
+
+    drawn: complex  # the whole demand at the present voltage
+    last_drawn: complex  # and in the round of the power flow before
+    collapse_shed: float  # shed to avoid a voltage collapse
+    ufls_shed: float  # under-frequency load shedding
+
+
+class Load(LoadSolution):
     """`served` and the two kinds of shedding are shares of the demand. Shedding is booked once a solution stands."""
 
     demand: complex  # MW and Mvar at nominal voltage
     impedance_share: complex
     current_share: complex
-    drawn: complex  # the whole demand at the present voltage
-    last_drawn: complex  # and in the round of the power flow before
     served: float
-    collapse_shed: float  # shed to avoid a voltage collapse
-    ufls_shed: float  # under-frequency load shedding
     priority: float
     node: Int32
 
@@ -114,8 +135,13 @@ class State(Bundle):
     base_mva: float
 
     def arrays(self) -> list[Any]:
-        """The arrays that change."""
-        return [self.nodes, self.branches, self.units, self.loads, self.lost]
+        """All that changes, but for the branches' two-ports."""
+        return [self.nodes.memory, self.branches.part(BranchFlow), self.units.memory, self.loads.memory, self.lost]
+
+    @cached_property
+    def solution(self) -> tuple[Bytes, Bytes, Bytes]:
+        """What the search for an operating point changes."""
+        return self.nodes.part(NodeSolution), self.units.part(UnitSolution), self.loads.part(LoadSolution)
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,12 +158,12 @@ class Island(Bundle):
 def new_state(grid: Grid, by_current: bool = False) -> State:
     """The grid with everything in service on, at its stored voltages, not yet solved."""
     node_of = grid.buses.node
-    nodes = zeros(Node, grid.node_count)
+    nodes = Table(Node, grid.node_count)
     nodes["voltage"], nodes["shunt"] = np.nan_to_num(grid.voltage_pu), grid.shunt_pu
     nodes["on"][node_of[grid.buses.in_service]] = True
     nodes["stale"] = True
 
-    branches = zeros(Branch, len(grid.branches))
+    branches = Table(Branch, len(grid.branches))
     for column, name in enumerate(("y_ff", "y_ft", "y_tf", "y_tt")):
         branches[name] = grid.branches.admittance_pu[:, column]
     branches["from_node"], branches["to_node"] = (
@@ -149,7 +175,7 @@ def new_state(grid: Grid, by_current: bool = False) -> State:
     weight = grid.branches.current_weight
     branches["from_weight"], branches["to_weight"] = (weight if by_current else weight > 0).T
 
-    given, units = grid.units, zeros(Unit, len(grid.units))
+    given, units = grid.units, Table(Unit, len(grid.units))
     units["node"], units["on"], units["partner"] = node_of[given.bus], given.in_service, given.partner
     units["scheduled_mw"], units["scheduled_mvar"] = given.p_mw, given.q_mvar
     units["floor_mw"], units["ceiling_mw"] = given.min_p_mw, given.max_p_mw
@@ -159,7 +185,7 @@ def new_state(grid: Grid, by_current: bool = False) -> State:
     units["storage"] = [origin == "storage" for origin in given.origin]
     units["setpoint"], units["regulating"], units["forming"] = given.vm_pu, given.regulating, given.forming
 
-    loads = zeros(Load, len(grid.loads))
+    loads = Table(Load, len(grid.loads))
     loads["node"], loads["priority"], loads["served"] = node_of[grid.loads.bus], grid.loads.priority, 1
     loads["demand"] = np.where(grid.loads.in_service, grid.loads.p_mw + 1j * grid.loads.q_mvar, 0)
     loads["impedance_share"], loads["current_share"] = grid.loads.impedance_share, grid.loads.current_share

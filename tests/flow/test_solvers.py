@@ -10,6 +10,7 @@ from cascade.events.basic import Attack, Outage
 from cascade.flow.distributed_slack import find_delivery
 from cascade.flow.factor import substitute, substitute_transposed
 from cascade.flow.newton import linearise, newton
+from cascade.flow.reference import admittances
 from cascade.flow.state import PQ, SLACK
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
@@ -41,10 +42,9 @@ def test_the_factors_solve_the_jacobian_that_finite_differences_give(seed):
     rng = np.random.default_rng(seed)
     network = simulator(random_net(rng))._network
     nodes, factors, members = network.state.nodes, network.factors, island_of(network.state, 0).nodes
-    y = np.diag(nodes["shunt"])
-    for branch in network.state.branches:
-        ends = np.ix_(*2 * [[branch["from_node"], branch["to_node"]]])
-        y[ends] += [[branch["y_ff"], branch["y_ft"]], [branch["y_tf"], branch["y_tt"]]]
+    y, branches = np.diag(nodes["shunt"]), network.state.branches
+    for *ends, two_port in zip(network.read.from_node, network.read.to_node, admittances(branches), strict=True):
+        y[np.ix_(ends, ends)] += two_port.reshape(2, 2)
 
     def power(step):
         v = nodes["voltage"] * np.exp(step[1::2] + 1j * step[::2])

@@ -9,38 +9,22 @@ the nose of the PV curve. The parameter t is called `remaining`.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cascade.engine.operate import NO_GENERATOR, NO_SLACK, NO_SOLUTION, begin, operate, schedule
 from cascade.engine.reactive import reactive_gap, schedule_units
+from cascade.engine.saved import Saved
 from cascade.engine.workspace import Workspace
 from cascade.flow.jit import kernel
 from cascade.flow.pattern import Factors
-from cascade.flow.records import Indices, Table, as_bytes
+from cascade.flow.records import Indices, Table
 from cascade.flow.solver import Solver
 from cascade.flow.state import Island, Node, State
 from cascade.grid.grid import Complexes
 
 COARSE, FINE = 1 / 8, 1 / 1024  # how closely a nose is located, in t
-_PICKING_COST, _SMALL_GRID = 4, 500  # picking rows is this much slower than copying all, and never pays below so many
-
-
-class Saved:
-    """A copy of everything in the state that a search for an operating point changes, or of one island's part."""
-
-    def __init__(self, state: State, island: Island | None = None) -> None:
-        self._tables = nodes, units, loads = as_bytes(state.nodes), as_bytes(state.units), as_bytes(state.loads)
-        if island and len(nodes) > _PICKING_COST * len(island.nodes) + _SMALL_GRID:
-            self._rows: tuple[Any, ...] = island.nodes, island.units, island.loads
-            self._copies = nodes[island.nodes], units[island.units], loads[island.loads]
-        else:
-            self._rows, self._copies = (..., ..., ...), (nodes.copy(), units.copy(), loads.copy())
-
-    def restore(self) -> None:
-        (nodes, units, loads), rows = self._tables, self._rows
-        nodes[rows[0]], units[rows[1]], loads[rows[2]] = self._copies
 
 
 class Path(NamedTuple):
@@ -110,7 +94,7 @@ def _inject_mismatch(nodes: Table[Node], members: Indices, power_pu: Complexes, 
         node.computed = power_pu[i]
         mismatch = node.computed - node.injection
         if node.capacity_mw > 0 and node.limit == 0:
-            gap = reactive_gap(node)
+            gap = reactive_gap(nodes, i)
             if gap != 0:  # half the range, but at most 1 pu, since one of the limits may be a placeholder
                 gap += math.copysign(min((node.max_q - node.min_q) / 2, 1.0), gap)
             mismatch = complex(mismatch.real, gap)

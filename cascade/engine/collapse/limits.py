@@ -140,7 +140,7 @@ def slack_reactive_limit(factors: Factors, state: State, island: Island) -> Limi
     nodes, members = state.nodes, island.nodes
     node = int(members[nodes["bus_type"][members] == SLACK][0])
     linearise(factors, nodes, members)
-    w, gap = sensitivity(factors, members, reactive_gradient(factors, node)), reactive_gap(nodes[node])
+    w, gap = sensitivity(factors, members, reactive_gradient(factors, node)), reactive_gap(nodes, node)
     w[node] = -1j  # what is injected at the node itself, its units need not give
     return _scaled(node, w * np.sign(gap), abs(gap), gap < 0)
 

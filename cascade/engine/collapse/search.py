@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from cascade.engine.collapse import limits
-from cascade.engine.collapse.continuation import COARSE, FINE, Path, Saved, follow, set_base_voltages, set_mismatch
+from cascade.engine.collapse.continuation import COARSE, FINE, Path, follow, set_base_voltages, set_mismatch
 from cascade.engine.collapse.forced_trips import ForcedTrip, critical_bus, reactive_surplus, units_at_minimum
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, SOLVED, operate
+from cascade.engine.saved import Saved
 from cascade.engine.upper_branch import is_stable
 from cascade.engine.workspace import Workspace
 from cascade.errors import SimulationError

@@ -68,9 +68,11 @@ class Shedding:
 
     def __init__(self, state: State, island: Island) -> None:
         self._state, self._island = state, island
-        loads, units = state.loads.take(island.loads), state.units.take(island.units)
+        loads = {name: state.loads[name][island.loads] for name in ("node", "demand", "served")}
+        of_units = ("node", "size_mw", "p_mw", "floor_mw", "ceiling_mw", "regulating")
+        units = {name: state.units[name][island.units] for name in of_units}
         self._load_nodes, self._unit_nodes, self._size_mw = loads["node"], units["node"], units["size_mw"]
-        served, self._ceiling_mw = loads["served"], units["ceiling_mw"].copy()
+        served, self._ceiling_mw = loads["served"], units["ceiling_mw"]
         # A load that draws only reactive power costs next to nothing.
         self._load_mw = np.maximum(loads["demand"].real, 1e-3 * np.abs(loads["demand"].imag) + 1e-12)
         self._power_per_mw = loads["demand"] / self._load_mw

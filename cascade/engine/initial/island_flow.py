@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from cascade.engine.collapse.continuation import Saved, follow
+from cascade.engine.collapse.continuation import follow
 from cascade.engine.operate import SOLVED
+from cascade.engine.saved import Saved
 from cascade.engine.settle import Network
 from cascade.engine.upper_branch import choose_tested
 from cascade.flow.linear import LinearFlow
@@ -20,7 +21,7 @@ class IslandFlow:
 
     def __init__(self, network: Network, island: Island) -> None:
         self.network, self.state, self.island, self.own = network, network.state, island, island.units
-        self.given = self.state.units[self.own]
+        self.given = self.state.units.take(self.own)
         slack = network.grid.units.slack[self.own]
         self.has_slack = bool(slack.any())
         largest = np.argmax(self.given["size_mw"] * self.given["forming"])
@@ -93,7 +94,7 @@ class IslandFlow:
             units["ceiling_mw"][own] = np.where(self.slack, np.inf, scheduled)
 
     def _dc_voltages(self) -> Complexes:
-        units, loads = self.state.units[self.own], self.state.loads[self.island.loads]
+        units, loads = self.state.units.take(self.own), self.state.loads.take(self.island.loads)
         output = np.clip(units["scheduled_mw"], units["floor_mw"], units["ceiling_mw"])
         size = np.maximum(units["size_mw"], 1e-6)
         output += (self.load_mw - output.sum()) * size / size.sum()
@@ -104,7 +105,7 @@ class IslandFlow:
 
     def _ends(self) -> tuple[Complexes, Complexes]:
         """The voltages at the two ends of each branch's series impedance."""
-        branches, voltage = self.state.branches[self.island.branches], self.state.nodes["voltage"]
+        branches, voltage = self.state.branches.take(self.island.branches), self.state.nodes["voltage"]
         return voltage[branches["from_node"]] / branches["tap"], voltage[branches["to_node"]]
 
     def _across_branches(self) -> Complexes:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from cascade.engine.collapse.continuation import Saved, follow
+from cascade.engine.collapse.continuation import follow
 from cascade.engine.linear_program import Controls, Limits, ProgramFailed, optimise
 from cascade.engine.operate import SOLVED, commit
+from cascade.engine.saved import Saved
 from cascade.engine.settle import Network
 from cascade.flow.linear import LinearFlow
 from cascade.flow.records import Table
@@ -41,7 +42,7 @@ def relieve_overloads(network: Network, island: Island, rounds: int = _ROUNDS) -
     linear, monitored = LinearFlow(network.grid, state), np.zeros(0, int)
     best, least_mva = Saved(state), np.inf
     for _ in range(rounds):
-        branches = state.branches[island.branches]
+        branches = state.branches.take(island.branches)
         over = branches["loading"] > 1
         excess_mva = ((branches["loading"][over] - 1) * branches["rating_mva"][over]).sum()
         if excess_mva < least_mva:
@@ -49,12 +50,12 @@ def relieve_overloads(network: Network, island: Island, rounds: int = _ROUNDS) -
         if excess_mva == 0:
             break
         monitored = _monitored(monitored, branches["loading"])
-        seen = branches[monitored]
+        seen = branches.take(monitored)
         near = np.abs(seen["from_mva"]) >= np.abs(seen["to_mva"])
         flow = np.where(near, seen["from_mva"], -seen["to_mva"])
         allowed = _TARGET * np.abs(flow) / np.maximum(seen["loading"], 1e-9)
         limit_mw = np.sqrt(np.maximum(allowed**2 - flow.imag**2, 0))
-        own = units[island.units]
+        own = units.take(island.units)
         effect = linear.transfer_factors(island.branches[monitored])[:, own["node"]]
         change = _least_change(own, own["p_mw"], effect, flow.real, limit_mw)
         if not _move(network, island, own["p_mw"], change):
@@ -79,7 +80,7 @@ def _move(network: Network, island: Island, output_mw: Floats, change_mw: Floats
 def linear_dispatch(network: Network, island: Island) -> Floats:
     """A dispatch whose DC flows are within the ratings and 30 degrees: a start where the AC flow has none."""
     state, grid = network.state, network.grid
-    units, loads = state.units[island.units], state.loads[island.loads]
+    units, loads = state.units.take(island.units), state.loads.take(island.loads)
     linear, count = LinearFlow(grid, state), len(state.nodes)
     output = np.clip(units["scheduled_mw"], units["floor_mw"], units["ceiling_mw"])
     missing = loads["demand"].real.sum() - output.sum()

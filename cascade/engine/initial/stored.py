@@ -59,7 +59,7 @@ def stored_solution(grid: Grid, solver: str) -> StoredSolution | None:
             nodes = island.nodes
             checked[nodes], reactive[nodes] = state.nodes["voltage"][nodes], flow.reactive_output_mvar()[nodes]
             output[island.units] = state.units["p_mw"][island.units]
-            turned, branches = checked * voltage.conj(), state.branches[island.branches]
+            turned, branches = checked * voltage.conj(), state.branches.take(island.branches)
             turn_deg = np.abs(np.angle(turned[branches["from_node"]] * turned[branches["to_node"]].conj(), deg=True))
             gap_pu = np.abs(np.abs(checked) - np.abs(voltage))[nodes]
             differs = (gap_pu > SAME_VOLTAGE_PU).any() or (turn_deg > _SAME_ANGLE_DEG).any()
