@@ -23,7 +23,6 @@ def schedule_loads(state: State, island: Island, work: Workspace, remaining: flo
         node = nodes[i]
         node.injection = work.deferred_pu[i] + remaining * work.mismatch_pu[i]
         node.fixed_q, node.bus_type = node.injection.imag, PQ
-        node.min_q = node.max_q = node.capacity_mw = 0
     for k in island.loads:
         load = state.loads[k]
         node = nodes[load.node]

@@ -30,14 +30,17 @@ PICKUP = 1 + 1e-6  # a flow equal to its rating, within the solver's tolerance, 
 _TOGETHER = 1e-5  # counts this close to 1 act at once, so twin circuits trip together on both solvers
 
 
-class Relay(Row):
+class RelayTimer(Row):
+    count: float
+    rate: float  # of the count, per second; 0 for a relay at rest
+
+
+class Relay(RelayTimer):
     """One relay on one element."""
 
     limit: float
     delay_s: float  # for inverse-time relays, the curve's k
-    reading: float
-    count: float
-    rate: float  # of the count, per second
+    reading: float  # while it is out of bounds
     element: Int32  # a branch for LOADING, else a node
     kind: Int8  # its position in RELAY_KINDS
     measure: Int8
@@ -162,24 +165,25 @@ def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, rese
     through = np.zeros(0)
     wait_s = math.inf
     for relay in relays:
-        if relay.rate != 0:
-            relay.count = max(relay.count + relay.rate * elapsed_s, 0.0)
         inverse_time = relay.measure <= THROUGHPUT
         if inverse_time:
             if relay.measure == LOADING:
-                relay.reading = state.branches[relay.element].loading / relay.limit
+                reading = state.branches[relay.element].loading / relay.limit
             else:
                 through = through if len(through) else throughput_mva(state)
-                relay.reading = through[relay.element] / relay.limit
-            out = relay.reading > PICKUP
+                reading = through[relay.element] / relay.limit
+            out = reading > PICKUP
         else:
             node = state.nodes[relay.element]
-            relay.reading = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
-            out = relay.reading > relay.limit if relay.measure == VOLTAGE_ABOVE else relay.reading < relay.limit
+            reading = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+            out = reading > relay.limit if relay.measure == VOLTAGE_ABOVE else reading < relay.limit
             out = out and node.island != DEAD and (sheddable[relay.element] or not relay.needs_load)
+        if not out and relay.rate == 0:
+            continue
 
+        relay.count, relay.reading = max(relay.count + relay.rate * elapsed_s, 0.0), reading
         if out:
-            speed = relay.reading**alpha - 1 if inverse_time else 1.0
+            speed = reading**alpha - 1 if inverse_time else 1.0
             relay.rate = 1 / step_s if step_s > 0 else speed / relay.delay_s
             wait_s = min(wait_s, max(1 - relay.count, 0.0) / relay.rate)
         elif relay.count > 0 and inverse_time and reset_s > 0 and step_s == 0:

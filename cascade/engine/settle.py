@@ -4,9 +4,10 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cascade.engine.adjustment import Adjustment
 from cascade.engine.collapse.forced_trips import ForcedTrip, Kind
@@ -18,7 +19,7 @@ from cascade.engine.readings import Readings
 from cascade.engine.saved import Saved
 from cascade.engine.shunts import ShuntSwitches
 from cascade.engine.workspace import Workspace, new_workspace
-from cascade.flow.factor import assemble
+from cascade.flow.factor import assemble, restore_rows
 from cascade.flow.linear import LinearFlow
 from cascade.flow.newton import linearise
 from cascade.flow.pattern import analyse
@@ -35,7 +36,8 @@ _GROWTH = 0.25
 class Checkpoint(NamedTuple):
     """A copy of all that changes in a network."""
 
-    arrays: list[Bytes]
+    state: list[NDArray[Any]]
+    factors: list[NDArray[Any]]
     adjustments: dict[int, Adjustment]
     two_ports: Bytes  # shared by all checkpoints without adjustments
     shunt_changes_pu: dict[int, complex]
@@ -55,8 +57,7 @@ class Network:
         self.shunts = ShuntSwitches(grid, self.state.nodes["shunt"])
         self.read = Readings(grid, self.state, self.adjustments, self.shunts, by_current)
         self._has_storage = bool(self.state.units["storage"].any())
-        # As plain bytes, which copy several times faster than records.
-        self._arrays = [array.view(np.uint8) for array in (*self.state.arrays(), *self.factors.arrays())]
+        self._arrays = self.state.arrays()
         self._two_ports = self.state.branches.memory[len(self.state.branches.part(BranchFlow)) :]
         self._unadjusted = self._two_ports.copy()
 
@@ -80,13 +81,16 @@ class Network:
         return twin
 
     def save(self) -> Checkpoint:
-        arrays = [array.copy() for array in self._arrays]
+        state = [array.copy() for array in self._arrays]
+        # As plain bytes, which copy several times faster than records.
+        factors = [array.view(np.uint8).copy().view(array.dtype) for array in self.factors.arrays()]
         two_ports = self._two_ports.copy() if self.adjustments else self._unadjusted
-        return Checkpoint(arrays, dict(self.adjustments), two_ports, dict(self.shunts.changes_pu))
+        return Checkpoint(state, factors, dict(self.adjustments), two_ports, dict(self.shunts.changes_pu))
 
     def restore(self, checkpoint: Checkpoint) -> None:
-        for array, saved in zip(self._arrays, checkpoint.arrays, strict=True):
+        for array, saved in zip(self._arrays, checkpoint.state, strict=True):
             array[:] = saved
+        restore_rows(self.factors, *checkpoint.factors)
         if self.adjustments or checkpoint.adjustments:
             self._two_ports[:] = checkpoint.two_ports
         self.adjustments.clear()

@@ -12,7 +12,7 @@ from cascade.engine.islands import find_islands
 from cascade.engine.phases import Cascade, phase_of
 from cascade.engine.protection import add_hidden_failures, protect
 from cascade.engine.readings import Snapshot
-from cascade.engine.relays import new_relays, picked_up
+from cascade.engine.relays import RelayTimer, new_relays, picked_up
 from cascade.engine.reserve import renew_reserve_at_rest
 from cascade.engine.settle import Network
 from cascade.engine.simulation import Event, Simulation
@@ -47,9 +47,9 @@ class Simulator:
         actions.renew_reserve()
         network.state.units["ceiling_mw"] = np.minimum(self.read.ceiling_mw, curtailed_mw)
         network.linearise()
+        network.factors.changed[:] = False
         self._start, self._first = network.save(), phase_of(network.state, 0.0, first_trips, (), None)
         self._relays = new_relays(grid, settings)
-        self._idle_relays = self._relays.memory.copy()
         self._at_rest = not len(picked_up(network.state, self._relays).element)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -67,7 +67,7 @@ class Simulator:
         Without `relays`, none acts. `after` is a paused run of this simulator, which the events then continue.
         """
         self.reset()
-        self._relays.memory[:] = self._idle_relays
+        self._relays.part(RelayTimer).fill(0)
         first = self._first._replace(detail=keep(self.read)) if keep else self._first
         control = Control(self._network, self._relays, self.settings, first, keep, after.time_s if after else 0)
         if relays:

@@ -10,9 +10,10 @@ import numpy as np
 
 from cascade.flow.blocks import add_product, add_terms, as_pair, is_zero, negated, packed, pair, store, summed, zero
 from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
-from cascade.flow.pattern import Factors
+from cascade.flow.pattern import Blocks, Factors
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, SLACK, Branch, Node
+from cascade.grid.grid import Bools, Complexes
 
 ONE = np.uint32(1)  # a sum with it stays unsigned
 _SMALL_PIVOT = 1e-7
@@ -40,9 +41,34 @@ def assemble(factors: Factors, nodes: Table[Node], branches: Table[Branch]) -> N
             y[tt] += branches[k].y_tt
     for i in range(len(nodes)):
         if stale[i]:
+            factors.changed[i] = True
             for entry in range(start[i], start[i + 1]):
                 factors.outdated[i] |= factors.y[entry] != y[entry]
                 factors.y[entry] = y[entry]
+
+
+@kernel
+def restore_rows(
+    factors: Factors,
+    y: Complexes,
+    lower: Blocks,
+    pivots: Blocks,
+    upper: Blocks,
+    bus_type: Indices,
+    outdated: Bools,
+    changed: Bools,
+) -> None:
+    """Goes back to a copy of `factors.arrays()`. A row that neither side has changed since phase 0 is alike in both."""
+    for i in range(len(changed)):
+        if changed[i] or factors.changed[i]:
+            for entry in range(factors.y_start[i], factors.y_start[i + 1]):
+                factors.y[entry] = y[entry]
+            for entry in range(factors.lower_start[i], factors.lower_start[i + 1]):
+                store(factors.lower[entry], packed(lower[entry]))
+            for entry in range(factors.upper_start[i], factors.upper_start[i + 1]):
+                store(factors.upper[entry], packed(upper[entry]))
+            store(factors.pivots[i], packed(pivots[i]))
+        factors.bus_type[i], factors.outdated[i], factors.changed[i] = bus_type[i], outdated[i], changed[i]
 
 
 @inner_kernel
@@ -60,7 +86,7 @@ def factor(factors: Factors, members: Indices) -> None:
     for i in members:
         if not factors.outdated[i]:
             continue
-        factors.outdated[i], factors.refactored[i] = False, True
+        factors.outdated[i], factors.refactored[i], factors.changed[i] = False, True, True
 
         has_p = 0.0 if factors.bus_type[i] == SLACK else 1.0
         has_q = 1.0 if factors.bus_type[i] == PQ else 0.0

@@ -63,6 +63,7 @@ class Factors(Bundle):
     bus_type: Indices  # as it was when the row was factored
     outdated: Bools  # rows to factor again before the next step
     refactored: Bools  # rows that the present solve has factored
+    changed: Bools  # rows that may differ from those of phase 0, in y or in the factors
     injection: Complexes
     participation: Complexes  # how the injections take up one more unit of losses; the real parts add up to 1
     delivery: Complexes  # the active power that reaches the slack bus from a unit of P, and of Q, injected here
@@ -73,8 +74,8 @@ class Factors(Bundle):
     tolerance_pu: float  # of the largest mismatch
 
     def arrays(self) -> list[Any]:
-        """What a solve leaves behind for the next."""
-        return [self.y, self.lower, self.pivots, self.upper, self.bus_type, self.outdated]
+        """What a solve leaves behind for the next, in the order in which `restore_rows` takes it."""
+        return [self.y, self.lower, self.pivots, self.upper, self.bus_type, self.outdated, self.changed]
 
 
 def analyse(state: State) -> Factors:
@@ -90,6 +91,7 @@ def analyse(state: State) -> Factors:
         bus_type=np.zeros(size, np.int8),
         outdated=np.ones(size, bool),
         refactored=np.zeros(size, bool),
+        changed=np.ones(size, bool),
         injection=np.zeros(size, complex),
         participation=np.zeros(size, complex),
         delivery=np.ones(size, complex),
