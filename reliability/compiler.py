@@ -42,7 +42,7 @@ class _KernelLibrary(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        """One pass in place of numba's two. No loop is unrolled, since a row of a grid's matrix has only a few entries."""
+        """One pass in place of numba's two. No loop is unrolled, since a sparse row has only a few entries."""
         options = llvm.create_pipeline_tuning_options(speed_level=3)
         options.loop_unrolling = options.loop_interleaving = options.slp_vectorization = False
         builder = llvm.create_pass_builder(self._codegen._tm, options)

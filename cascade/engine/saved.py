@@ -6,6 +6,7 @@ from cascade.flow.records import fields
 from cascade.flow.state import Island, LoadSolution, NodeSolution, State, UnitSolution
 
 _PICKING_COST, _SMALL_GRID = 4, 1500  # picking rows is this much slower than copying all, and never pays below so many
+_ALL = slice(None)
 
 
 class Saved:
@@ -16,7 +17,8 @@ class Saved:
         if island is None:
             self._copies = [(each.memory, ..., each.memory.copy()) for each in (state.nodes, state.units, state.loads)]
         elif len(state.nodes) <= _PICKING_COST * len(island.nodes) + _SMALL_GRID:
-            self._copies = [(memory, ..., memory.copy()) for memory in state.solution]
+            nodes, units, loads = state.solution
+            self._copies = [(nodes, _ALL, bytes(nodes)), (units, _ALL, bytes(units)), (loads, _ALL, bytes(loads))]
         else:
             parts = (
                 (state.nodes, NodeSolution, island.nodes.astype(int)),

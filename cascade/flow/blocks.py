@@ -32,10 +32,21 @@ def _picked(builder: Any, vector: Any, *lanes: int) -> Any:
     return builder.shuffle_vector(vector, vector, ir.Constant(ir.VectorType(_LANE, len(lanes)), list(lanes)))
 
 
+def _vector(builder: Any, entries: Any) -> Any:
+    vector = ir.Constant(ir.VectorType(ir.DoubleType(), len(entries)), None)
+    for lane, entry in enumerate(entries):
+        vector = builder.insert_element(vector, entry, _LANE(lane))
+    return vector
+
+
 def _twice(builder: Any, memory: Any, index: Any) -> Any:
     """The pair of numbers at this index, in both halves of a vector. That is one instruction."""
     address = builder.gep(builder.bitcast(memory, _PAIR.as_pointer()), [index])
     return _picked(builder, builder.load(address, align=8), 0, 1, 0, 1)
+
+
+def _sums(builder: Any, terms: Any) -> Any:
+    return builder.fadd(_picked(builder, terms, 0, 2), _picked(builder, terms, 1, 3))
 
 
 def _plus_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
@@ -51,6 +62,12 @@ def zero(typing: Any) -> Any:
 def packed(typing: Any, block: Any) -> Any:
     """The entries [a, b, c, d] of a `Block`."""
     return _PACKED(block), _code(lambda builder, at: builder.load(builder.bitcast(at, _VECTOR.as_pointer()), align=8))
+
+
+@intrinsic
+def of_entries(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """The packed block [[a, b], [c, d]]. A block that is stored as a whole can be loaded again at once."""
+    return _PACKED(*4 * [types.float64]), _code(lambda builder, *entries: _vector(builder, entries))
 
 
 @intrinsic
@@ -100,16 +117,24 @@ def pair(typing: Any, numbers: Any, index: Any) -> Any:
 
 
 @intrinsic
-def as_pair(typing: Any, number: Any) -> Any:
-    """[p, q, p, q], for the number p + j q."""
+def store_pair(typing: Any, numbers: Any, index: Any, pair: Any) -> Any:
+    """Writes a `pair` into `numbers[index]`."""
 
-    def generate(builder: Any, number: Any) -> Any:
-        vector = ir.Constant(_PAIR, None)
-        for part in range(2):
-            vector = builder.insert_element(vector, builder.extract_value(number, part), _LANE(part))
-        return _picked(builder, vector, 0, 1, 0, 1)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        memory = builder.bitcast(context.make_array(numbers)(context, builder, arguments[0]).data, _PAIR.as_pointer())
+        builder.store(_picked(builder, arguments[2], 0, 1), builder.gep(memory, [arguments[1]]), align=8)
 
-    return _PACKED(types.complex128), _code(generate)
+    return types.void(numbers, types.uintp, _PACKED), generate
+
+
+@intrinsic
+def less_sums(typing: Any, pair: Any, terms: Any) -> Any:
+    """The `pair` less the pair (t0 + t1, t2 + t3)."""
+
+    def generate(builder: Any, pair: Any, terms: Any) -> Any:
+        return _picked(builder, builder.fsub(_picked(builder, pair, 0, 1), _sums(builder, terms)), 0, 1, 0, 1)
+
+    return _PACKED(_PACKED, _PACKED), _code(generate)
 
 
 @intrinsic
@@ -133,7 +158,7 @@ def summed(typing: Any, terms: Any) -> Any:
     """(t0 + t1) + j (t2 + t3)."""
 
     def generate(builder: Any, terms: Any) -> Any:
-        sums = builder.fadd(_picked(builder, terms, 0, 2), _picked(builder, terms, 1, 3))
+        sums = _sums(builder, terms)
         pair = ir.Constant(ir.LiteralStructType([ir.DoubleType()] * 2), None)
         for part in range(2):
             pair = builder.insert_value(pair, builder.extract_element(sums, _LANE(part)), part)

@@ -8,7 +8,20 @@ import math
 
 import numpy as np
 
-from cascade.flow.blocks import add_product, add_terms, as_pair, is_zero, negated, packed, pair, store, summed, zero
+from cascade.flow.blocks import (
+    add_product,
+    add_terms,
+    is_zero,
+    less_sums,
+    negated,
+    of_entries,
+    packed,
+    pair,
+    store,
+    store_pair,
+    summed,
+    zero,
+)
 from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
 from cascade.flow.pattern import Blocks, Factors
 from cascade.flow.records import Indices, Table
@@ -90,18 +103,17 @@ def factor(factors: Factors, members: Indices) -> None:
 
         has_p = 0.0 if factors.bus_type[i] == SLACK else 1.0
         has_q = 1.0 if factors.bus_type[i] == PQ else 0.0
-        total, scale = 0j, 0.0
+        own, total, scale = voltage[i], 0j, 0.0
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
             j = factors.y_column[entry]
-            s, block = voltage[i] * (factors.y[entry] * voltage[j]).conjugate(), row[j]
-            block.a, block.b, block.c, block.d = has_p * s.imag, has_p * s.real, -has_q * s.real, has_q * s.imag
+            s = own * (factors.y[entry] * voltage[j]).conjugate()
+            store(row[j], of_entries(has_p * s.imag, has_p * s.real, -has_q * s.real, has_q * s.imag))
             total += s
             scale += abs(s.imag)
         diagonal = row[i]
-        diagonal.a += 1 - has_p - has_p * total.imag
-        diagonal.b += has_p * total.real
-        diagonal.c += has_q * total.real
-        diagonal.d += 1 - has_q + has_q * total.imag
+        a, b = diagonal.a + (1 - has_p - has_p * total.imag), diagonal.b + has_p * total.real
+        c, d = diagonal.c + has_q * total.real, diagonal.d + (1 - has_q + has_q * total.imag)
+        store(diagonal, of_entries(a, b, c, d))
 
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
             k = factors.lower_column[position]
@@ -122,8 +134,8 @@ def factor(factors: Factors, members: Indices) -> None:
             a, d = a + 2 * least, d + 2 * least * has_q
         inverse, pivot = 1 / (a * d - b * c), factors.pivots[i]
         least_inverse = min(abs(pivot.a), abs(d * inverse))
-        pivot.a, pivot.b, pivot.c, pivot.d = d * inverse, -b * inverse, -c * inverse, a * inverse
-        scaling, squares, reshaped = packed(pivot), zero(), False
+        scaling, squares, reshaped = of_entries(d * inverse, -b * inverse, -c * inverse, a * inverse), zero(), False
+        store(pivot, scaling)
         for entry in range(upper_start[i], upper_start[i + ONE]):
             k, old = factors.upper_column[entry], packed(upper[entry])
             new, difference = add_product(zero(), scaling, row[k]), add_product(negated(old), scaling, row[k])
@@ -148,12 +160,13 @@ def substitute(factors: Factors, members: Indices) -> None:
         known = zero()
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
             known = add_terms(known, packed(factors.lower[position]), pair(x, factors.lower_column[position]))
-        x[i] = summed(add_terms(zero(), packed(factors.pivots[i]), as_pair(x[i] - summed(known))))
+        scaled = add_terms(zero(), negated(packed(factors.pivots[i])), less_sums(pair(x, i), known))
+        store_pair(x, i, less_sums(zero(), scaled))
     for k in range(len(members)):
         i, known = members[np.uint64(len(members) - 1 - k)], zero()
         for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
             known = add_terms(known, packed(factors.upper[position]), pair(x, factors.upper_column[position]))
-        x[i] -= summed(known)
+        store_pair(x, i, less_sums(pair(x, i), known))
 
 
 @kernel

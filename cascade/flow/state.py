@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from cascade.causes import LOSS_CAUSES
-from cascade.flow.records import Bytes, Indices, Int8, Int32, Row, Table
+from cascade.flow.records import Indices, Int8, Int32, Row, Table
 from cascade.grid.grid import Floats, Grid
 from reliability.bundle import Bundle
 
@@ -139,9 +139,10 @@ class State(Bundle):
         return [self.nodes.memory, self.branches.part(BranchFlow), self.units.memory, self.loads.memory, self.lost]
 
     @cached_property
-    def solution(self) -> tuple[Bytes, Bytes, Bytes]:
+    def solution(self) -> list[memoryview]:
         """What the search for an operating point changes."""
-        return self.nodes.part(NodeSolution), self.units.part(UnitSolution), self.loads.part(LoadSolution)
+        parts = self.nodes.part(NodeSolution), self.units.part(UnitSolution), self.loads.part(LoadSolution)
+        return [part.data for part in parts]
 
 
 @dataclass(frozen=True, eq=False)

@@ -55,13 +55,16 @@ def units_at_minimum(
 ) -> ForcedTrip | None:
     """The units in the weak area that are curtailed to their minimum output and still lead the merit order."""
     left, count = shedding.available_mw - shedding.taken_mw > NOTHING_MW, len(island.loads)
-    rate = relief_per_mw[count:] * ((shedding.minimum_mw > 0) & ~left[count:])
+    minimum_mw = shedding.minimum_mw[count:]
+    if not np.count_nonzero(at_minimum := (minimum_mw > 0) & ~left[count:]):
+        return None
+    rate = relief_per_mw[count:] * at_minimum
     leading = rate > max(_LEAD * relief_per_mw[left].max(initial=0), WEAK_AREA)
     if not leading.any():
         return None
     at = state.units["node"][island.units]
     support_mvar = np.where(state.nodes["limit"][at] > 0, state.units["max_q_mvar"][island.units], 0)
-    relief = leading * (rate * shedding.minimum_mw + limit.w.imag[at] * support_mvar) / state.base_mva
+    relief = leading * (rate * minimum_mw + limit.w.imag[at] * support_mvar) / state.base_mva
     order, needed = _ranked(rate, relief, abs(limit.violation_pu))
     voltage_pu = np.abs(state.nodes["voltage"][at[order]])
     return ForcedTrip("unit", "voltage_collapse", island.units[order], voltage_pu, "pu", needed) if len(order) else None

@@ -4,14 +4,15 @@ One linear limit makes the problem a continuous knapsack: minimise sum(u) subjec
 the relief that each MW gives. Taking the largest h first solves it exactly.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from cascade.engine.collapse.limits import Limit
-from cascade.flow.jit import kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.state import Island, State
-from cascade.grid.grid import Bools, Floats, Ints
+from cascade.grid.grid import Complexes, Floats, Ints
 
 _LEAST_RELIEF = 0.02  # per MW. A load or unit that gives less is outside the collapse, and is left alone.
 _MARGIN = 0.1  # a round aims this much beyond the linear estimate, which falls short of a curved boundary
@@ -47,20 +48,87 @@ def _add(
 
 
 @kernel
-def _apply(state: State, island: Island, taken_mw: Floats, load_mw: Floats, output_mw: Floats, most_mw: Floats) -> None:
-    for k in range(len(load_mw)):
+def _apply(state: State, island: Island, taken_mw: Floats, full_mw: Floats, ceiling_mw: Floats) -> None:
+    count = len(island.loads)
+    for k in range(count):
         load = state.loads[island.loads[k]]
-        load.collapse_shed = min(taken_mw[k] / load_mw[k], load.served)
-    for k in range(len(output_mw)):
-        curtailed_mw = taken_mw[len(load_mw) + k]
-        state.units[island.units[k]].ceiling_mw = output_mw[k] - curtailed_mw if curtailed_mw > 0 else most_mw[k]
+        load.collapse_shed = min(taken_mw[k] / full_mw[k], load.served)
+    for k in range(count, len(taken_mw)):
+        unit = state.units[island.units[k - count]]
+        unit.ceiling_mw = full_mw[k] - taken_mw[k] if taken_mw[k] > 0 else ceiling_mw[k]
 
 
-def _sums(values: Floats | Bools) -> Floats:
-    """The sums of the first 0, 1, 2... values."""
-    sums = np.zeros(len(values) + 1)
-    values.cumsum(out=sums[1:])
-    return sums
+@kernel
+def _list_controls(
+    state: State, island: Island, full_mw: Floats, available_mw: Floats, minimum_mw: Floats, ceiling_mw: Floats
+) -> None:
+    count = len(island.loads)
+    for k in range(count):
+        load = state.loads[island.loads[k]]
+        # A load that draws only reactive power costs next to nothing.
+        full_mw[k] = max(load.demand.real, 1e-3 * abs(load.demand.imag) + 1e-12)
+        available_mw[k] = full_mw[k] * load.served
+    for k in range(count, len(full_mw)):
+        unit = state.units[island.units[k - count]]
+        full_mw[k], ceiling_mw[k] = min(max(unit.p_mw, unit.floor_mw), unit.ceiling_mw), unit.ceiling_mw
+        minimum_mw[k] = max(unit.floor_mw, 0.0) if unit.regulating else 0.0
+        available_mw[k] = max(full_mw[k] - minimum_mw[k], 0.0)
+
+
+@inner_kernel
+def _balancing(state: State, island: Island, w: Complexes, full_mw: Floats, highest: float) -> float:
+    """The mean of Re(w) over the injections that balance a change. A unit above `highest` is taken as curtailed.
+
+    They are the loads that under-frequency shedding has taken, or else the units that can move, or else all units.
+    """
+    shed_mw = shed = free_mw = free = running_mw = running = 0.0
+    for k in range(len(island.loads)):
+        load = state.loads[island.loads[k]]
+        weight = load.ufls_shed * full_mw[k]
+        shed_mw, shed = shed_mw + weight, shed + weight * w[load.node].real
+    for k in island.units:
+        unit = state.units[k]
+        weight, here = unit.size_mw if unit.on else 0.0, w[unit.node].real
+        running_mw, running = running_mw + weight, running + weight * here
+        if unit.floor_mw < unit.p_mw < unit.ceiling_mw and not here > highest:
+            free_mw, free = free_mw + weight, free + weight * here
+    total_mw, total = (shed_mw, shed) if shed_mw else (free_mw, free) if free_mw else (running_mw, running)
+    return total / max(total_mw, NOTHING_MW)
+
+
+@kernel
+def _find_relief(state: State, island: Island, w: Complexes, full_mw: Floats, relief: Floats) -> None:
+    count, highest = len(island.loads), math.inf
+    for again in range(2):
+        mean, best = _balancing(state, island, w, full_mw, highest), 0.0
+        for k in range(count):
+            load = state.loads[island.loads[k]]
+            here = w[load.node]
+            relief[k] = ((mean - here.real) * load.demand.real - here.imag * load.demand.imag) / full_mw[k]
+            best = max(best, relief[k])
+        for k in range(count, count if again else len(relief)):
+            unit = state.units[island.units[k - count]]
+            relief[k] = w[unit.node].real - mean if unit.on else 0.0
+        # Units that are ahead of every load are fully curtailed before any is shed, so shedding cannot lower them.
+        highest = mean + best
+
+
+@kernel
+def _measure(
+    rate: Floats, amount_mw: Floats, first_mw: Floats, last_mw: Floats, wanted_mw: float, most_mw: float
+) -> tuple[float, float]:
+    """Sets the spans of a merit order. Gives the MW that give the wanted relief, at most `most_mw`, and their share."""
+    total_mw = size_mw = given_mw = 0.0
+    for k in range(len(rate)):
+        tied = k > 0 and not rate[k] < rate[k - 1] * (1 - _TIED)
+        first_mw[k] = first_mw[k - 1] if tied else total_mw
+        last_mw[k] = total_mw = total_mw + amount_mw[k]
+        taken_mw = max(min(amount_mw[k], min((wanted_mw - given_mw) / rate[k], most_mw - size_mw)), 0.0)
+        size_mw, given_mw = size_mw + taken_mw, given_mw + rate[k] * taken_mw
+    for k in range(len(rate) - 1, 0, -1):
+        if first_mw[k - 1] == first_mw[k]:
+            last_mw[k - 1] = last_mw[k]
+    return size_mw, given_mw / wanted_mw if size_mw > most_mw - NOTHING_MW else 1.0
 
 
 class Shedding:
@@ -68,43 +136,21 @@ class Shedding:
 
     def __init__(self, state: State, island: Island) -> None:
         self._state, self._island = state, island
-        loads = {name: state.loads[name][island.loads] for name in ("node", "demand", "served")}
-        of_units = ("node", "size_mw", "p_mw", "floor_mw", "ceiling_mw", "regulating")
-        units = {name: state.units[name][island.units] for name in of_units}
-        self._load_nodes, self._unit_nodes, self._size_mw = loads["node"], units["node"], units["size_mw"]
-        served, self._ceiling_mw = loads["served"], units["ceiling_mw"]
-        # A load that draws only reactive power costs next to nothing.
-        self._load_mw = np.maximum(loads["demand"].real, 1e-3 * np.abs(loads["demand"].imag) + 1e-12)
-        self._power_per_mw = loads["demand"] / self._load_mw
-        self._output_mw = np.minimum(np.maximum(units["p_mw"], units["floor_mw"]), self._ceiling_mw)
-        self.minimum_mw: Floats = np.maximum(units["floor_mw"], 0) * units["regulating"]
-        room_mw = np.maximum(self._output_mw - self.minimum_mw, 0)
-        self.available_mw = np.concatenate([self._load_mw * served, room_mw])
-        self.taken_mw = np.zeros(len(self.available_mw))
-        self._stage_mw = max(_STAGE_SHARE * self._load_mw @ served, _LEAST_STAGE_MW)
+        arrays = np.zeros((5, len(island.loads) + len(island.units)))
+        # A load's demand or a unit's output; what can be taken of it; a unit's bounds; and u.
+        self._full_mw, self.available_mw, self.minimum_mw, self._ceiling_mw, self.taken_mw = arrays
+        _list_controls(state, island, self._full_mw, self.available_mw, self.minimum_mw, self._ceiling_mw)
+        self._stage_mw = max(_STAGE_SHARE * self.available_mw[: len(island.loads)].sum(), _LEAST_STAGE_MW)
 
     def relief(self, limit: Limit) -> Floats:
         """h: how much each MW of each control lowers the violation.
 
-        Other injections balance that MW: the units that can move, by their size, or else the loads that
-        under-frequency shedding had taken. With m their mean of Re(w), h is m - Re(w) - Im(w) Q/P for a load, and
+        Other injections balance that MW. With m their mean of Re(w), h is m - Re(w) - Im(w) Q/P for a load, and
         Re(w) - m for a unit.
         """
-        island, units = self._island, self._state.units
-        at_loads, at_units, on = limit.w[self._load_nodes], limit.w.real[self._unit_nodes], units["on"][island.units]
-        free = on & ((units["p_mw"] > units["floor_mw"]) & (units["p_mw"] < units["ceiling_mw"]))[island.units]
-        ufls_mw = self._state.loads["ufls_shed"][island.loads] * self._load_mw
-
-        def balanced_by(moving: Bools) -> tuple[Floats, Floats]:
-            size_mw = self._size_mw * (moving if moving.any() else on)
-            weight, at = (ufls_mw, at_loads.real) if ufls_mw.any() else (size_mw, at_units)
-            mean = weight @ at / max(weight.sum(), NOTHING_MW)
-            return ((mean - at_loads).conjugate() * self._power_per_mw).real, (at_units - mean) * on
-
-        of_loads, of_units = balanced_by(free)
-        # Units that are ahead of every load are fully curtailed before any is shed, so shedding cannot lower them.
-        ahead = free & (of_units > of_loads.max(initial=0))
-        return np.concatenate([balanced_by(free & ~ahead)[0] if ahead.any() else of_loads, of_units])
+        relief = np.empty(len(self._full_mw))
+        _find_relief(self._state, self._island, limit.w, self._full_mw, relief)
+        return relief
 
     def next_round(self, relief: Floats, violation_mw: float, staged: bool) -> Round | None:
         """What to take next against this violation, or None if nothing that is left helps.
@@ -117,14 +163,10 @@ class Shedding:
         if len(offers) == 0:
             return None
         offers = offers[(-relief[offers]).argsort()]
-        rate, amount_mw = relief[offers], left_mw[offers]
-        sum_mw, sum_relief = _sums(amount_mw), _sums(rate * amount_mw)
-        wanted = violation_mw + _MARGIN * (violation_mw + np.maximum(relief, 0) @ self.taken_mw)
-        size_mw, share = float(np.interp(wanted, sum_relief, sum_mw)), 1.0
-        if staged and size_mw > self._stage_mw:
-            size_mw, share = self._stage_mw, float(np.interp(self._stage_mw, sum_mw, sum_relief) / wanted)
-        rank = _sums(rate[1:] < rate[:-1] * (1 - _TIED))
-        first_mw, last_mw = sum_mw[rank.searchsorted(rank)], sum_mw[rank.searchsorted(rank, "right")]
+        wanted_mw = violation_mw + _MARGIN * (violation_mw + np.maximum(relief, 0) @ self.taken_mw)
+        amount_mw, first_mw, last_mw = left_mw[offers], np.empty(len(offers)), np.empty(len(offers))
+        most_mw = self._stage_mw if staged else math.inf
+        size_mw, share = _measure(relief[offers], amount_mw, first_mw, last_mw, wanted_mw, most_mw)
         return Round(offers, amount_mw, first_mw, last_mw, size_mw, share)
 
     def replacement(self, relief: Floats) -> Round | None:
@@ -137,4 +179,4 @@ class Shedding:
     def apply(self, taken_mw: Floats) -> None:
         """Writes these controls into the state."""
         self.taken_mw = taken_mw
-        _apply(self._state, self._island, taken_mw, self._load_mw, self._output_mw, self._ceiling_mw)
+        _apply(self._state, self._island, taken_mw, self._full_mw, self._ceiling_mw)
