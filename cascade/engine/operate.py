@@ -60,9 +60,10 @@ def _operate(
         loads_vary |= sheds
         if pandapower is None:
             changed = island.nodes if loads_vary or round_ == 0 else island.plants
-            room_pu = set_participation(factors.participation, state, island, changed, sheds)
+            participants = island.nodes if sheds else island.plants
+            room_pu = set_participation(factors.participation, state, island, participants, sheds)
             error_pu, shared_pu, excess_pu, taken = refine(
-                factors, nodes, island.nodes, changed, not follows_voltage, imbalance_pu, room_pu
+                factors, nodes, island.nodes, changed, participants, not follows_voltage, imbalance_pu, room_pu
             )
             excess_pu += shared_pu
             steps += taken

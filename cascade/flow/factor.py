@@ -38,22 +38,21 @@ _NEGLIGIBLE = 1e-4  # a row is not factored again for a change of less than this
 def assemble(factors: Factors, nodes: Table[Node], branches: Table[Branch]) -> None:
     """Sums the closed branches and the shunts into the stale nodes' rows of the admittance matrix."""
     start, entries = factors.y_start, factors.branch_entry
-    y, stale = np.empty(len(factors.y), np.complex128), np.empty(len(nodes), np.bool_)
+    y = np.empty(len(factors.y), np.complex128)
     for i in range(len(nodes)):
-        stale[i] = nodes[i].stale
-        if stale[i]:
+        if nodes[i].stale:
             for entry in range(start[i], start[i + 1]):
                 y[entry] = nodes[i].shunt if factors.y_column[entry] == i else 0j
     for k in range(len(branches)):
-        ff, ft, tf, tt = entries[k, 0], entries[k, 1], entries[k, 2], entries[k, 3]
-        if stale[factors.y_column[ff]] and branches[k].closed:
-            y[ff] += branches[k].y_ff
-            y[ft] += branches[k].y_ft
-        if stale[factors.y_column[tt]] and branches[k].closed:
-            y[tf] += branches[k].y_tf
-            y[tt] += branches[k].y_tt
+        branch = branches[k]
+        if nodes[branch.from_node].stale and branch.closed:
+            y[entries[k, 0]] += branch.y_ff
+            y[entries[k, 1]] += branch.y_ft
+        if nodes[branch.to_node].stale and branch.closed:
+            y[entries[k, 2]] += branch.y_tf
+            y[entries[k, 3]] += branch.y_tt
     for i in range(len(nodes)):
-        if stale[i]:
+        if nodes[i].stale:
             factors.changed[i] = True
             for entry in range(start[i], start[i + 1]):
                 factors.outdated[i] |= factors.y[entry] != y[entry]

@@ -107,13 +107,14 @@ def refine(
     nodes: Table[Node],
     members: Indices,
     changed: Indices,
+    participants: Indices,
     rough: bool,
     imbalance_pu: float,
     room_pu: tuple[float, float],
 ) -> tuple[float, float, float, int]:
     """Goes on from `start` or from the last call, after the injections or bus types of some nodes have `changed`.
 
-    Those nodes also take up, by their `participation`, what the slack bus is out of balance by, if that is more than
+    The `participants` take up, by their `participation`, what the slack bus is out of balance by, if that is more than
     `imbalance_pu`. In all they move within `room_pu`.
 
     Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, and the
@@ -134,7 +135,9 @@ def refine(
             if missed or (refactor and abs(surplus) > before):  # or a poor step has mostly changed the losses
                 find_delivery(factors, members)
                 error, surplus = _mismatch(factors, members)
-            added, surplus, largest = distribute(factors, changed, surplus, room_pu[0] - shared, room_pu[1] - shared)
+            added, surplus, largest = distribute(
+                factors, participants, surplus, room_pu[0] - shared, room_pu[1] - shared
+            )
             shared, error = shared + added, max(error, largest)
         substitute(factors, members)
         _advance(factors, members)
@@ -169,4 +172,4 @@ def refine(
 def newton(factors: Factors, nodes: Table[Node], members: Indices) -> bool:
     """Solves one island from its present voltages. A failure leaves them as they were."""
     start(factors, nodes, members)
-    return refine(factors, nodes, members, members, False, math.inf, (0.0, 0.0))[0] < math.inf
+    return refine(factors, nodes, members, members, members, False, math.inf, (0.0, 0.0))[0] < math.inf

@@ -3,6 +3,8 @@ import pandapower as pp
 import pytest
 from toy_grids import buses, confirm, line, load, lost, simulate, simulator, unit
 
+from cascade.engine.collapse.limits import _critical_quantity, furthest_below_floor
+from cascade.engine.islands import island_of
 from cascade.events.basic import LoadChange, Outage
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
@@ -198,3 +200,19 @@ def test_an_overloaded_large_grid_serves_no_less_than_its_base_load(shared):
 @pytest.fixture(scope="module")
 def case300():
     return simulator("case300")
+
+
+@pytest.mark.parametrize("rounding", [-1e-12, 0, 1e-12])
+def test_rounding_does_not_choose_between_a_weak_bus_and_its_idle_spur(rounding):
+    net = buses(4)
+    unit(net, 1, 0, 1000, slack=True)
+    for one, other, x in ((1, 2, 0.1), (2, 3, 0.1), (1, 3, 0.3), (3, 4, 0.1)):
+        line(net, one, other, x)
+    load(net, 3, 100, 40)
+    network = simulator(net)._network
+    state, (weak, spur) = network.state, network.grid.buses.node[[2, 3]]
+    island, curvature = island_of(state, 0), np.zeros(4, complex)
+    curvature[[weak, spur]] = -1j, -1j * (1 + rounding)
+    assert _critical_quantity(state, island, curvature, np.zeros(4, complex)) == weak
+    state.nodes["voltage"][spur] = state.nodes["voltage"][weak] * (1 + rounding)
+    assert furthest_below_floor(state, island, network.work)[0] == weak

@@ -21,6 +21,9 @@ from cascade.flow.state import PQ, SLACK, Island, Node, State
 from cascade.grid.grid import Bools, Complexes
 
 WEAK_AREA = 0.1  # the nodes whose sensitivity is at least this share of the largest
+# A bus without load at the end of a spur has the voltage of the bus that feeds it, so rounding would choose between
+# them. Voltages this close count as equal, and the later node in the order of elimination is taken: the feeding one.
+_TIED = 1e-7
 
 
 class Limit(NamedTuple):
@@ -97,14 +100,16 @@ def _hold_at_limits(nodes: Table[Node], plants: Indices, change: Complexes, limi
 def _critical_quantity(state: State, island: Island, curvature: Complexes, gradient: Complexes) -> int:
     """The node of the voltage or branch angle that curves most. Sets its gradient, counted in that direction."""
     node = one = other = int(island.nodes[0])
+    most = 0.0
     for i in island.nodes:
-        if abs(curvature[i].imag) > abs(curvature[node].imag):
+        most = max(most, abs(curvature[i].imag))
+        if abs(curvature[i].imag) >= most * (1 - _TIED):
             node = i
     angle = 0.0
     for k in island.branches:
         branch = state.branches[k]
         across = curvature[branch.from_node].real - curvature[branch.to_node].real
-        if abs(across) > abs(angle):
+        if abs(across) > abs(angle) * (1 + _TIED):
             angle, one, other = across, branch.from_node, branch.to_node
     if abs(angle) <= abs(curvature[node].imag):
         gradient[node] = 1j * np.sign(curvature[node].imag)
@@ -120,18 +125,19 @@ def furthest_below_floor(state: State, island: Island, work: Workspace) -> tuple
     for i in island.nodes:
         voltage = state.nodes[i].voltage
         below_pu = work.floor_pu[i] - math.sqrt(voltage.real**2 + voltage.imag**2)
-        if below_pu > most_pu:
-            furthest, most_pu = i, below_pu
+        most_pu = max(most_pu, below_pu)
+        if below_pu >= most_pu - _TIED:
+            furthest = i
     return furthest, most_pu
 
 
 def voltage_floor(factors: Factors, state: State, island: Island, work: Workspace) -> Limit:
     """ln |V| >= ln floor, at the node that is furthest below it."""
-    node = furthest_below_floor(state, island, work)[0]
+    node, below_pu = furthest_below_floor(state, island, work)
     linearise(factors, state.nodes, island.nodes)
     gradient = np.zeros(len(state.nodes), complex)
     gradient[node] = -1j
-    violation = np.log(work.floor_pu[node] / abs(state.nodes["voltage"][node]))
+    violation = np.log1p(below_pu / abs(state.nodes["voltage"][node]))
     return _scaled(node, sensitivity(factors, island.nodes, gradient), violation, False)
 
 

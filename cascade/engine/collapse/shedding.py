@@ -163,7 +163,7 @@ class Shedding:
         if len(offers) == 0:
             return None
         offers = offers[(-relief[offers]).argsort()]
-        wanted_mw = violation_mw + _MARGIN * (violation_mw + np.maximum(relief, 0) @ self.taken_mw)
+        wanted_mw = violation_mw + _MARGIN * (violation_mw + float(np.maximum(relief, 0) @ self.taken_mw))
         amount_mw, first_mw, last_mw = left_mw[offers], np.empty(len(offers)), np.empty(len(offers))
         most_mw = self._stage_mw if staged else math.inf
         size_mw, share = _measure(relief[offers], amount_mw, first_mw, last_mw, wanted_mw, most_mw)
