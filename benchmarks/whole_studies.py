@@ -1,12 +1,14 @@
 """What a user waits for, beside release 1 and pypowsybl's security analysis, in CPU time on one core.
 
-Release 1 comes from this repository's history. Both versions start with an empty cache of kernels. They take turns
-at each cascade, from the same random outages, so that a busy machine slows both alike. A few long cascades, of over 100
-phases, can decide a mean, and they take another course under release 1's rules, so the mean is also given without them.
-A case of a screen is the public `screen` net of one with a single case, so it includes the rows, the statistics and the
-checks; it is the best of three runs. pypowsybl has a distributed slack and reactive limits.
+Release 1 comes from this repository's history. Both versions start as installed, with their bytecode and an empty cache
+of kernels. They take turns at each cascade, from the same random outages, so that a busy machine slows both alike. A
+few long cascades, of over 100 phases, can decide a mean, and they take another course under release 1's rules. So the
+mean is also given without them, and so is their time for each phase. A case of a screen is the public `screen` net of
+one with a single case, so it includes the rows, the statistics and the checks; it is the best of three runs. pypowsybl
+has a distributed slack and reactive limits.
 """
 
+import compileall
 import io
 import subprocess
 import tarfile
@@ -33,6 +35,9 @@ def rows() -> list[dict]:
         archive = subprocess.run(["git", "archive", RELEASE_1], cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder / "release", filter="data")
+        for tree in (ROOT, folder / "release"):
+            for package in ("cascade", "reliability"):
+                compileall.compile_dir(tree / package, quiet=1)
         with (
             closing(Version(ROOT, folder / "our kernels")) as ours,
             closing(Version(folder / "release", folder / "its kernels")) as release,
@@ -92,6 +97,7 @@ def _cascades(both: tuple[Version, ...], name: str, order: int, count: int, targ
         ours, its = phases[long].sum(axis=0)
         work = f"The same without the {long.sum()} long ({ours:,.0f} phases of ours, {its:,.0f} of release 1)"
         found.append(_row(work, *seconds[~long].mean(axis=0), ""))
+        found.append(_row("A phase of those long ones", *seconds[long].sum(axis=0) / [ours, its], ""))
     return found
 
 

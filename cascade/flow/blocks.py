@@ -138,6 +138,20 @@ def less_sums(typing: Any, pair: Any, terms: Any) -> Any:
 
 
 @intrinsic
+def less_transposed(typing: Any, total: Any, block: Any, pair: Any) -> Any:
+    """total - transpose(block) pair, for two pairs and a packed block."""
+
+    def generate(builder: Any, total: Any, block: Any, pair: Any) -> Any:
+        total, pair = _picked(builder, total, 0, 1), builder.fneg(pair)
+        for row in range(2):
+            entries = _picked(builder, block, 2 * row, 2 * row + 1)
+            total = _plus_product(builder, total, entries, _picked(builder, pair, row, row))
+        return _picked(builder, total, 0, 1, 0, 1)
+
+    return _PACKED(_PACKED, _PACKED, _PACKED), _code(generate)
+
+
+@intrinsic
 def add_terms(typing: Any, total: Any, block: Any, pair: Any) -> Any:
     """total + [a p, b q, c p, d q], for a packed block and a `pair`. `summed` ends a sum of such terms."""
     return _PACKED(_PACKED, _PACKED, _PACKED), _code(_plus_product)

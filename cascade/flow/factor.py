@@ -13,6 +13,7 @@ from cascade.flow.blocks import (
     add_terms,
     is_zero,
     less_sums,
+    less_transposed,
     negated,
     of_entries,
     packed,
@@ -173,15 +174,14 @@ def substitute_transposed(factors: Factors, members: Indices) -> None:
     """Solves transpose(J) x = step in place."""
     x = factors.step
     for i in members:
-        p, q = x[i].real, x[i].imag
+        own = pair(x, i)
         for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
-            block = factors.upper[position]
-            x[factors.upper_column[position]] -= complex(block.a * p + block.c * q, block.b * p + block.d * q)
-    for k in range(len(members) - 1, -1, -1):
-        i = members[k]
-        pivot = factors.pivots[i]
-        p, q = pivot.a * x[i].real + pivot.c * x[i].imag, pivot.b * x[i].real + pivot.d * x[i].imag
-        x[i] = complex(p, q)
+            k = factors.upper_column[position]
+            store_pair(x, k, less_transposed(pair(x, k), packed(factors.upper[position]), own))
+    for place in range(len(members)):
+        i = members[np.uint64(len(members) - 1 - place)]
+        own = less_transposed(zero(), negated(packed(factors.pivots[i])), pair(x, i))
+        store_pair(x, i, own)
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
-            block = factors.lower[position]
-            x[factors.lower_column[position]] -= complex(block.a * p + block.c * q, block.b * p + block.d * q)
+            k = factors.lower_column[position]
+            store_pair(x, k, less_transposed(pair(x, k), packed(factors.lower[position]), own))

@@ -1,3 +1,5 @@
+import copy
+
 import numpy as np
 import pandapower as pp
 import pandapower.networks
@@ -173,7 +175,7 @@ def test_a_delivery_factor_is_what_an_injection_spares_the_slack_bus(seed):
     (slack,) = np.flatnonzero(nodes["bus_type"] == SLACK)
 
     def slack_pu(node, change):
-        changed = nodes.copy()
+        changed = copy.copy(nodes)
         changed["injection"][node] += change
         assert newton(factors, changed, members)
         return changed["computed"][slack].real

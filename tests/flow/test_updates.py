@@ -6,6 +6,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from toy_grids import simulator
 
+from cascade.engine import saved
+from cascade.engine.collapse.search import Search
 from cascade.engine.islands import island_of
 from cascade.engine.upper_branch import is_stable
 from cascade.events.basic import Outage
@@ -68,3 +70,43 @@ def test_a_solution_that_old_factors_accept_is_stable_by_new_ones_too(engine):
             assert is_stable(network.factors.copied(), network.state.nodes, island, network.work, False)
 
     in_every_phase(engine, check)
+
+
+def memory(network):
+    state = network.state
+    tables = [table.memory for table in (state.nodes, state.branches, state.units, state.loads)]
+    return [array.tobytes() for array in (*tables, state.lost, *network.factors.arrays())]
+
+
+def test_any_checkpoint_brings_back_every_byte_after_any_other():
+    engine = simulator("case118")
+    network, rng, ids = engine._network, np.random.default_rng(0), engine.grid.branches.ids
+    engine.reset()
+    points = [(network.save(), memory(network))]
+    for number in range(12):
+        tapped, *out = (ids[k] for k in rng.choice(len(ids), 3, replace=False))
+        tap = [lambda sim, tapped=tapped: sim.set_tap(tapped, 1.02)] if number % 2 else []
+        engine.run([Outage(out), *tap], keep=lambda _: points.append((network.save(), memory(network))))
+    assert any(0 < checkpoint.factors[-1].sum() < 118 for checkpoint, _ in points)
+    for each in (network, network.twin):
+        for k in rng.integers(len(points), size=100):
+            each.restore(points[k][0])
+            assert memory(each) == points[k][1]
+
+
+@pytest.mark.parametrize("by_rows", [False, True])
+def test_a_saved_island_holds_all_that_a_search_changes(engine, monkeypatch, by_rows):
+    run, changed = Search.run, []
+
+    def twice(search):
+        before, copy = memory(engine._network)[:5], saved.Saved(search.state, search.island)
+        run(search)
+        changed.append(memory(engine._network)[:5] != before)
+        copy.restore()
+        assert memory(engine._network)[:5] == before
+        return run(search)
+
+    monkeypatch.setattr(Search, "run", twice)
+    monkeypatch.setattr(saved, "_SMALL_GRID", -1000 if by_rows else 1000)
+    in_every_phase(engine, None)
+    assert sum(changed) > 10
