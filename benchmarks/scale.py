@@ -44,7 +44,11 @@ def by_size(ours: Version, count: int = 40) -> list[dict]:
 
 
 def by_count(ours: Version, few: int = 10_000, many: int = 1_000_000) -> list[dict]:
-    (start_s, _), (few_s, few_mb), (many_s, many_mb) = (_screen(ours, *TINY, "--samples", n) for n in (1, few, many))
+    """The short runs are the best of three, since a first one may compile kernels."""
+    (start_s, _), (few_s, few_mb), (many_s, many_mb) = (
+        min(_screen(ours, *TINY, "--samples", count) for _ in range(repeats))
+        for count, repeats in ((1, 3), (few, 3), (many, 1))
+    )
     return [
         {
             "work": f"One case of {many:,} at 30 buses ({many_mb:.0f} MB in all)",
