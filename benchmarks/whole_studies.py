@@ -14,7 +14,9 @@ import subprocess
 import tarfile
 import tempfile
 import time
+from collections.abc import Callable
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -102,10 +104,13 @@ def _cascades(both: tuple[Version, ...], name: str, order: int, count: int, targ
 
 
 def _screened(both: tuple[Version, ...], name: str, order: int, count: int) -> list[float]:
-    def best_s(cases: int) -> np.ndarray:
-        return np.min([[each.call("screen_s", path_of(name), order, cases) for each in both] for _ in range(3)], axis=0)
+    return _net_case_s([(partial(each.call, "screen_s", path_of(name), order), count) for each in both])
 
-    return ((best_s(count + 1) - best_s(1)) / count).tolist()
+
+def _net_case_s(screens: list[tuple[Callable[[int], float], int]]) -> list[float]:
+    """Each screen is a function that times so many cases, with the number to take. They take turns."""
+    one_s, all_s = np.min([[(timed(1), timed(count + 1)) for timed, count in screens] for _ in range(3)], axis=0).T
+    return ((all_s - one_s) / [count for _, count in screens]).tolist()
 
 
 def _against_pypowsybl(both: tuple[Version, ...], name: str, count: int, its_count: int, folder: Path) -> list[dict]:
@@ -128,11 +133,9 @@ def _against_pypowsybl(both: tuple[Version, ...], name: str, count: int, its_cou
         assert analysis.run_ac(network, options).pre_contingency_result.status.name == "CONVERGED"
         return time.process_time() - began_s
 
-    (ours_s, release_s), start_s = _screened(both, name, 1, count), min(seconds(1) for _ in range(3))
-    work, its_s = (
-        f"A case of a screen, {count} single outages of {name}",
-        (min(seconds(its_count + 1) for _ in range(3)) - start_s) / its_count,
-    )
+    screens = [(partial(each.call, "screen_s", path_of(name), 1), count) for each in both]
+    ours_s, release_s, its_s = _net_case_s([*screens, (seconds, its_count)])
+    work = f"A case of a screen, {count} single outages of {name}"
     return [
         _row(work, ours_s, release_s, "3 times" if name == WESTERN else ""),
         _row(work, ours_s, its_s, "30 times", f"pypowsybl, {its_count} outages"),
