@@ -52,9 +52,11 @@ def main(names: list[str]) -> None:
     if not SHARED.is_dir():
         sys.exit("The benchmarks need the public grids in ../shared: docs/validation.md lists them.")
     if not names or not PAGE.exists():
+        _, *sections = (PAGE.read_text() if PAGE.exists() else "").partition("\n## ")  # each stays until it is replaced
         PAGE.write_text(
             f"# Benchmarks\n\nWritten by `python benchmarks/run.py` on {hardware()}.\n"
             "Each module's docstring in `benchmarks/` gives its method. The ratio is the peer's time over ours.\n"
+            + "".join(sections)
         )
     for name in names or MODULES:
         module = import_module(name)
