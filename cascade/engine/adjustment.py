@@ -22,7 +22,7 @@ class Adjustment(NamedTuple):
         """
         y_ff, y_ft, y_tf, y_tt = branches.admittance_pu[branch].tolist()
         tap = complex(branches.tap[branch])
-        if self == Adjustment():
+        if self == Adjustment():  # bit for bit, since a checkpoint without adjustments keeps no two-ports
             return y_ff, y_ft, y_tf, y_tt, tap
         if self.reactance:
             added = 1j * self.reactance * branches.impedance_pu[branch].imag

@@ -96,21 +96,27 @@ def _balancing(state: State, island: Island, w: Complexes, full_mw: Floats, high
     return total / max(total_mw, NOTHING_MW)
 
 
+@inner_kernel
+def _relief_of_loads(state: State, island: Island, w: Complexes, full_mw: Floats, mean: float, relief: Floats) -> float:
+    """Sets the loads' part of `relief`, and gives the largest, or 0."""
+    best = 0.0
+    for k in range(len(island.loads)):
+        load = state.loads[island.loads[k]]
+        here = w[load.node]
+        relief[k] = ((mean - here.real) * load.demand.real - here.imag * load.demand.imag) / full_mw[k]
+        best = max(best, relief[k])
+    return best
+
+
 @kernel
 def _find_relief(state: State, island: Island, w: Complexes, full_mw: Floats, relief: Floats) -> None:
-    count, highest = len(island.loads), math.inf
-    for again in range(2):
-        mean, best = _balancing(state, island, w, full_mw, highest), 0.0
-        for k in range(count):
-            load = state.loads[island.loads[k]]
-            here = w[load.node]
-            relief[k] = ((mean - here.real) * load.demand.real - here.imag * load.demand.imag) / full_mw[k]
-            best = max(best, relief[k])
-        for k in range(count, count if again else len(relief)):
-            unit = state.units[island.units[k - count]]
-            relief[k] = w[unit.node].real - mean if unit.on else 0.0
-        # Units that are ahead of every load are fully curtailed before any is shed, so shedding cannot lower them.
-        highest = mean + best
+    count, mean = len(island.loads), _balancing(state, island, w, full_mw, math.inf)
+    for k in range(count, len(relief)):
+        unit = state.units[island.units[k - count]]
+        relief[k] = w[unit.node].real - mean if unit.on else 0.0
+    best = _relief_of_loads(state, island, w, full_mw, mean, relief)
+    # Units that are ahead of every load are fully curtailed before any is shed, so shedding cannot lower them.
+    _relief_of_loads(state, island, w, full_mw, _balancing(state, island, w, full_mw, mean + best), relief)
 
 
 @kernel
