@@ -7,6 +7,7 @@ from cascade.engine.reactive import enforce_limits, reactive_gap, schedule_loads
 from cascade.engine.upper_branch import is_plausible, is_stable
 from cascade.engine.voltage_dependence import LEAST_RELAXATION, drawn, follow_voltage, take_back
 from cascade.engine.workspace import Workspace
+from cascade.flow.distributed_slack import is_weak
 from cascade.flow.jit import allocating_kernel, kernel
 from cascade.flow.newton import refine, start
 from cascade.flow.pattern import Factors
@@ -52,7 +53,7 @@ def _operate(
     tolerance_mw = 2 * BALANCED_MW if remaining == 0 else _CONTINUATION_PU * state.base_mva
     imbalance_pu = tolerance_mw / state.base_mva
     last_losses_mw = last_excess_mw = last_swing_mva = largest_mva = shared_pu = 0.0
-    relaxation, steps, loads_vary = 1.0, 0, follows_voltage
+    relaxation, delivered, steps, loads_vary, rough = 1.0, 1.0, 0, follows_voltage, not follows_voltage
     for round_ in range(_MAX_ROUNDS):
         slack, sheds = schedule(state, island, work, remaining, losses_mw, loads_vary or round_ == 0)
         if slack == NO_SLACK:
@@ -62,8 +63,8 @@ def _operate(
             changed = island.nodes if loads_vary or round_ == 0 else island.plants
             participants = island.nodes if sheds else island.plants
             room_pu = set_participation(factors.participation, state, island, participants, sheds)
-            error_pu, shared_pu, excess_pu, taken = refine(
-                factors, nodes, island.nodes, changed, participants, not follows_voltage, imbalance_pu, room_pu
+            error_pu, shared_pu, excess_pu, taken, delivered = refine(
+                factors, nodes, island.nodes, changed, participants, rough, imbalance_pu, room_pu, delivered
             )
             excess_pu += shared_pu
             steps += taken
@@ -83,7 +84,8 @@ def _operate(
             largest_mva, relaxation, last_swing_mva = follow_voltage(state, island, relaxation, last_swing_mva)
         agreed = not switched and shared_pu == 0 and largest_mva <= tolerance_mw and abs(excess_mw) <= tolerance_mw
         if agreed and solved:
-            if not is_stable(factors, nodes, island, work, steps > 1):
+            # With its slack distributed, Newton's method can pass the transfer limit of a weak slack bus unnoticed.
+            if not is_stable(factors, nodes, island, work, steps > 1 and not is_weak(delivered)):
                 return NO_SOLUTION
             gap = reactive_gap(nodes, slack)
             return SOLVED if gap == 0 else SHORT_OF_VARS if gap > 0 else EXCESS_OF_VARS

@@ -6,12 +6,26 @@ delivery factor, the inverse of its penalty factor. Where the slack bus is weakl
 """
 
 from cascade.flow.factor import ONE, substitute_transposed
-from cascade.flow.jit import inner_kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices
 from cascade.flow.state import PQ, SLACK
 
-_LEAST_DELIVERY = 0.05  # below this the participants cannot reach the slack bus, and a step would be boundless
+UNKNOWN = 0.0  # in place of a `delivered_share`, when the delivery factors no longer serve
+_LEAST_DELIVERY = 1e-3  # below this the participants cannot reach the slack bus, and a step would be boundless
+_WEAK = 0.3
+
+
+@kernel
+def is_weak(delivered: float) -> bool:
+    """Whether the slack bus is weakly connected, or may be."""
+    return abs(delivered - 1) > _WEAK
+
+
+@inner_kernel
+def needs_delivery(delivered: float, renewed: bool) -> bool:
+    """Whether to find the delivery factors anew. Those of a weak slack bus serve only the Jacobian that gave them."""
+    return delivered <= UNKNOWN or (renewed and is_weak(delivered))
 
 
 @inner_kernel
@@ -32,6 +46,16 @@ def find_delivery(factors: Factors, members: Indices) -> None:
 
 
 @inner_kernel
+def delivered_share(factors: Factors, participants: Indices) -> float:
+    """How much of the power that the participants add arrives at the slack bus."""
+    delivered = 0.0
+    for i in participants:
+        part, delivery = factors.participation[i], factors.delivery[i]
+        delivered += part.real * delivery.real + part.imag * delivery.imag
+    return delivered
+
+
+@inner_kernel
 def distribute(
     factors: Factors, participants: Indices, surplus_pu: float, least_pu: float, most_pu: float
 ) -> tuple[float, float, float]:
@@ -40,10 +64,7 @@ def distribute(
     Gives the active power that it added, which is within the two bounds, the surplus that is left, and the largest
     mismatch of a participant.
     """
-    delivered = 0.0
-    for i in participants:
-        part, delivery = factors.participation[i], factors.delivery[i]
-        delivered += part.real * delivery.real + part.imag * delivery.imag
+    delivered = delivered_share(factors, participants)
     if not delivered > _LEAST_DELIVERY:
         return 0.0, surplus_pu, 0.0
     added_pu, largest = min(max(-surplus_pu / delivered, least_pu), most_pu), 0.0

@@ -85,8 +85,8 @@ def restore_rows(
 
 
 @inner_kernel
-def factor(factors: Factors, members: Indices) -> None:
-    """Evaluates and eliminates the outdated rows of one island, row by row.
+def factor(factors: Factors, members: Indices) -> bool:
+    """Evaluates and eliminates the outdated rows of one island, row by row. False if there were none.
 
     With s = V_i conj(y_ij V_j), block (i, j) is [[Im s, Re s], [-Re s, Im s]], and the diagonal block
     gains [[-Q_i, P_i], [P_i, Q_i]]. A fixed magnitude or angle makes its equation an identity.
@@ -96,9 +96,11 @@ def factor(factors: Factors, members: Indices) -> None:
     pattern outdates them all, which keeps every block between two islands exactly zero.
     """
     row, voltage, upper, upper_start = factors.row, factors.voltage, factors.upper, factors.upper_start
+    renewed = False
     for i in members:
         if not factors.outdated[i]:
             continue
+        renewed = True
         factors.outdated[i], factors.refactored[i], factors.changed[i] = False, True, True
 
         has_p = 0.0 if factors.bus_type[i] == SLACK else 1.0
@@ -150,6 +152,7 @@ def factor(factors: Factors, members: Indices) -> None:
             if not (factors.outdated[k] or is_zero(packed(block))):
                 effect = change * max(abs(block.a), abs(block.d)) * abs(factors.pivots[k].a)
                 factors.outdated[k] = not effect < _NEGLIGIBLE
+    return renewed
 
 
 @kernel

@@ -3,7 +3,7 @@
 import math
 
 from cascade.flow.blocks import add_terms, as_block, pair, summed, zero
-from cascade.flow.distributed_slack import distribute, find_delivery
+from cascade.flow.distributed_slack import UNKNOWN, delivered_share, distribute, find_delivery, needs_delivery
 from cascade.flow.factor import ONE, factor, substitute
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
@@ -16,7 +16,8 @@ _GOOD_FALL = 0.05  # old factors are kept while the mismatch falls by this much 
 _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this share of the largest mismatch
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
 _ROUNDING = 1e-14
-_STALE_DELIVERY = 0.3  # the delivery factors are found anew if a step misses the slack's balance by this share
+_STALE = 0.3  # the delivery factors are found anew if a step leaves this share of the mismatch or of the imbalance
+_SETTLED_PU = 1e-4  # at a smaller mismatch, the voltages are those of a solution and no passing iterate
 
 
 @inner_kernel
@@ -111,15 +112,16 @@ def refine(
     rough: bool,
     imbalance_pu: float,
     room_pu: tuple[float, float],
-) -> tuple[float, float, float, int]:
+    delivered: float,
+) -> tuple[float, float, float, int, float]:
     """Goes on from `start` or from the last call, after the injections or bus types of some nodes have `changed`.
 
     The `participants` take up, by their `participation`, what the slack bus is out of balance by, if that is more than
-    `imbalance_pu`. In all they move within `room_pu`.
+    `imbalance_pu`. In all they move within `room_pu`. `delivered` is 1 after `start`, and else what the last call gave.
 
-    Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, and the
-    number of steps. A `rough` solution ends once the mismatch has fallen well and is small. Until that is within the
-    tolerance, only the changed nodes get their `voltage` and `computed`.
+    Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, the
+    number of steps, and `delivered`. A `rough` solution ends once the mismatch has fallen well and is small. Until
+    that is within the tolerance, only the changed nodes get their `voltage` and `computed`.
     """
     _load(factors, nodes, changed)
     error, surplus = _mismatch(factors, members)
@@ -127,14 +129,18 @@ def refine(
     for i in range(len(factors.refactored)):
         factors.refactored[i] = False
     refactor, diverging, factorisations, steps = False, False, 0, 0
-    shared = added = before = 0.0
+    distributed, shared = room_pu[0] < room_pu[1], 0.0
     while not (error < goal or diverging or factorisations > _MAX_FACTORISATIONS or steps == _MAX_STEPS):
-        factor(factors, members)
-        if abs(surplus) > imbalance_pu:
-            missed = abs(surplus) > _STALE_DELIVERY * abs(added) and abs(added) > _STALE_DELIVERY * before
-            if missed or (refactor and abs(surplus) > before):  # or a poor step has mostly changed the losses
-                find_delivery(factors, members)
-                error, surplus = _mismatch(factors, members)
+        renewed = factor(factors, members)
+        if distributed and needs_delivery(delivered, renewed):
+            find_delivery(factors, members)
+            error, surplus = _mismatch(factors, members)
+            delivered = delivered_share(factors, participants)
+            if delivered <= 0 and abs(surplus) > imbalance_pu and (factorisations > 0 or error < _SETTLED_PU):
+                error = math.inf  # this is beyond the nose: more generation only adds to what the slack bus lacks
+                break
+        wanted = surplus
+        if distributed and abs(surplus) > imbalance_pu:
             added, surplus, largest = distribute(
                 factors, participants, surplus, room_pu[0] - shared, room_pu[1] - shared
             )
@@ -142,11 +148,14 @@ def refine(
         substitute(factors, members)
         _advance(factors, members)
         _compute_power(factors, members)
-        before, factorisations, steps = error, factorisations + refactor, steps + 1
+        before, expected, factorisations, steps = error, surplus, factorisations + refactor, steps + 1
         error, surplus = _mismatch(factors, members)
         poor = not error <= max(_GOOD_FALL * before, goal)
         if poor:
             _outdate_mismatched(factors, members, _NOTICEABLE * min(error, before))
+        missed = abs(surplus - expected) > _STALE * abs(wanted) > _STALE**2 * before or (poor and abs(surplus) > before)
+        if not error <= _STALE * before or (missed and abs(surplus) > imbalance_pu):
+            delivered = UNKNOWN
         if error >= before and refactor:
             diverging = factorisations > 1  # the first true step may trade active for reactive mismatch
         elif error >= before:  # the old factors misled: take the step back
@@ -162,14 +171,14 @@ def refine(
         for i in members:
             factors.outdated[i] |= factors.refactored[i]
         start(factors, nodes, members)
-        return math.inf, 0.0, 0.0, steps
+        return math.inf, 0.0, 0.0, steps, 1.0
     for i in members if error < factors.tolerance_pu else changed:
         nodes[i].voltage, nodes[i].computed = factors.voltage[i], factors.power[i]
-    return error, shared, -surplus, steps
+    return error, shared, -surplus, steps, delivered
 
 
 @kernel
 def newton(factors: Factors, nodes: Table[Node], members: Indices) -> bool:
     """Solves one island from its present voltages. A failure leaves them as they were."""
     start(factors, nodes, members)
-    return refine(factors, nodes, members, members, members, False, math.inf, (0.0, 0.0))[0] < math.inf
+    return refine(factors, nodes, members, members, members, False, math.inf, (0.0, 0.0), 1.0)[0] < math.inf
