@@ -42,6 +42,7 @@ TRIP_CAUSES = {
     "over_frequency": TripCause("settling", "over-frequency"),
     "dc_line_lost": TripCause("settling", "other DC terminal lost"),
     "voltage_collapse": TripCause("settling", "voltage collapse"),
+    "loss_of_synchronism": TripCause("settling", "loss of synchronism"),
     "reactive_surplus": TripCause("settling", "reactive surplus"),
 }
 

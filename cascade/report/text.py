@@ -39,7 +39,7 @@ def trip_words(trip: Mapping[str, Any]) -> str:
     """Why an element tripped, with the reading that caused it."""
     if trip["reading"] is None:
         return cause_words(trip["cause"])
-    forms = {"%": "{:.1f}%", "pu": "{:.2f} pu", "MW": "{:.1f} MW", "Mvar": "{:.1f} Mvar"}
+    forms = {"%": "{:.1f}%", "pu": "{:.2f} pu", "MW": "{:.1f} MW", "Mvar": "{:.1f} Mvar", "degrees": "{:.0f} degrees"}
     reading = forms[trip["unit"]].format(trip["reading"])
     return f"{cause_words(trip['cause'])}, {reading}"
 

@@ -11,6 +11,7 @@ from toy_grids import buses, confirm, line, load, lost, simulate, simulator, uni
 from cascade.engine.operate import NO_SOLUTION, SOLVED, operate
 from cascade.errors import SimulationError
 from cascade.events.basic import Outage
+from cascade.report.text import trip_words
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
 
@@ -110,6 +111,69 @@ def test_high_marginal_losses_to_the_slack_bus_are_no_collapse(solver, export_mw
 
     assert before.lost_mw == after.lost_mw == 0
     assert after.detail.output_mva[0].real == pytest.approx(sent_mw(brentq(beyond_its_share_mw, 0, 1.1)), abs=0.03)
+
+
+def weak_slack(export_mw, impedance):
+    """The slack bus has 1,000 of the 4,600 MW of capacity, and one circuit is left to it after the outage."""
+    net = buses(5)
+    unit(net, 1, 400 + export_mw, 1000, slack=True)
+    load(net, 1, 400)
+    line(net, 1, 2)
+    line(net, 1, 2, impedance.imag, impedance.real)
+    load(net, 2, export_mw + 1200)
+    for bus in range(2, 6):
+        unit(net, bus, 300, 900)
+    for bus in range(3, 6):
+        line(net, 2, bus, 1e-3)
+    return net
+
+
+def scheduled_export_mw(angle, impedance):
+    """What the slack bus of `weak_slack` sends at this angle, less its share of the losses."""
+    sent, returned = (100 * ((1 - np.exp(-1j * each)) / impedance).real for each in (angle, -angle))
+    return sent - (sent + returned) * 1000 / 4600
+
+
+@both_solvers
+@pytest.mark.parametrize("resistance", [0.1, 0.25, 0.5])
+@pytest.mark.parametrize("share", [0.95, 0.98, 0.999])
+def test_a_slack_bus_exports_up_to_its_transfer_limit(solver, resistance, share):
+    """The power that arrives is greatest at the angle of the line's impedance, where the Jacobian is singular."""
+    impedance = resistance + 0.5j
+    export_mw = share * scheduled_export_mw(np.angle(impedance), impedance)
+    engine = simulator(weak_slack(export_mw, impedance), solver, balance__reserve=1)
+    phase = engine.run([Outage("branch:1-2")], keep=engine.snapshot).phases[1]
+    near, far = phase.detail.voltage_pu[engine.grid.buses.node[:2]]
+    assert phase.lost_mw == 0
+    assert scheduled_export_mw(np.angle(near / far), impedance) == pytest.approx(export_mw, abs=0.03)
+
+
+@pytest.mark.parametrize("resistance", [0.1, 0.25, 0.5])
+def test_a_slack_bus_that_imports_beyond_its_transfer_limit_sheds_the_least(resistance):
+    """Its own unit gives up its share of each MW that is shed."""
+    impedance = resistance + 0.5j
+    limit_mw = scheduled_export_mw(np.linspace(-np.pi / 2, 0, 10001), impedance).min()
+    phase = simulate(weak_slack(1.01 * limit_mw, impedance), ["branch:1-2"], balance__reserve=1).phases[1]
+    assert phase.lost_mw == pytest.approx(-0.01 * limit_mw / (1 - 1000 / 4600), rel=0.03)
+
+
+@both_solvers
+@pytest.mark.parametrize("exporter_mw", [3000, 8000])
+@pytest.mark.parametrize("x", [2, 5, 20])
+def test_a_tie_of_a_few_percent_of_the_lost_transfer_opens(solver, exporter_mw, x):
+    """The importing area then lacks the 2,000 MW, less its reserve of 600 MW. The other area loses nothing."""
+    net = buses(2)
+    unit(net, 1, 3000, exporter_mw, slack=True)
+    unit(net, 2, 2000, 4000)
+    load(net, 1, 1000)
+    load(net, 2, 4000)
+    line(net, 1, 2)
+    line(net, 1, 2, x, x / 10)
+    phase = simulate(net, ["branch:1-2"], solver, balance__reserve=0.15).phases[1]
+    _, tie = phase.trips
+    assert (tie.id, trip_words(tie._asdict())) == ("branch:1-2#2", f"loss of synchronism, {tie.reading:.0f} degrees")
+    assert phase.detail.served[0] == 1
+    assert phase.lost_mw == pytest.approx(1400, abs=0.5)  # the reserve is counted from the base case with its losses
 
 
 def test_a_solver_that_cannot_converge_is_an_error_and_no_collapse():

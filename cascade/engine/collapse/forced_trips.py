@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cascade.engine.collapse.limits import WEAK_AREA, Limit
-from cascade.engine.collapse.shedding import NOTHING_MW, Shedding
+from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.islands import spare_branches
 from cascade.flow.records import Indices
 from cascade.flow.state import Island, State
@@ -19,6 +19,8 @@ Kind = Literal["shunt", "branch", "unit", "node"]
 
 _NOTHING_PU = 1e-4
 _LEAD = 4  # a trip cannot be taken back, so a unit must help this many times as much as anything that is left
+_OPPOSED = 0.3  # a round has overshot if each of its MW adds this much to the next violation
+_ACROSS_A_TIE = 0.5  # the least step of Re(w), whose largest size is 1, from one end of a tie to the other
 _OVER_VOLTAGE_PU = 1.1  # the top of the usual emergency voltage range
 
 
@@ -48,6 +50,20 @@ def critical_bus(state: State, limit: Limit, cause: str) -> ForcedTrip:
     """The last resort, when nothing else relieves the limit."""
     rows = np.array([limit.node])
     return ForcedTrip("node", cause, rows, np.abs(state.nodes["voltage"][rows]), "pu")
+
+
+def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Floats, last: Round) -> ForcedTrip | None:
+    """The weak ties between two areas, if the last round has driven them past their limit in the other direction.
+
+    Each one's reading is the angle across it.
+    """
+    if relief_per_mw @ last.added_to(0 * relief_per_mw, last.size_mw) > -_OPPOSED * last.size_mw:
+        return None
+    one, other = (state.branches[end][island.branches] for end in ("from_node", "to_node"))
+    ties = np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE
+    rows, voltage = island.branches[ties], state.nodes["voltage"]
+    angle = np.angle(voltage[one[ties]] * np.conj(state.branches["tap"][rows] * voltage[other[ties]]), deg=True)
+    return ForcedTrip("branch", "loss_of_synchronism", rows, np.abs(angle), "degrees", len(rows)) if len(rows) else None
 
 
 def units_at_minimum(

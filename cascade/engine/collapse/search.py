@@ -4,7 +4,13 @@ from dataclasses import dataclass
 
 from cascade.engine.collapse import limits
 from cascade.engine.collapse.continuation import COARSE, FINE, Path, follow, set_base_voltages, set_mismatch
-from cascade.engine.collapse.forced_trips import ForcedTrip, critical_bus, reactive_surplus, units_at_minimum
+from cascade.engine.collapse.forced_trips import (
+    ForcedTrip,
+    critical_bus,
+    overshot_ties,
+    reactive_surplus,
+    units_at_minimum,
+)
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, SOLVED, operate
 from cascade.engine.saved import Saved
@@ -95,6 +101,7 @@ class Search:
         """Each round linearises the limit at which the path ended, sheds against it, and follows the path again."""
         state, island, deferred_pu = self.state, self.island, self.work.deferred_pu
         rounds: list[Round] = []
+        overshot = False
         limit, relief = None, shedding.taken_mw  # both are set by the first round
         for _ in range(_MAX_ROUNDS):
             if path.status == NO_GENERATOR:
@@ -117,9 +124,13 @@ class Search:
             if limit.surplus and (trip := reactive_surplus(state, island, limit)):
                 return trip
             relief = shedding.relief(limit)
+            at_nose = path.status == NO_SOLUTION
+            if at_nose and rounds and (ties := overshot_ties(state, island, limit, relief, rounds[-1])):
+                if overshot:  # to and fro: no round is fine enough for what these ties can carry
+                    return ties
+                overshot = True
             if units := units_at_minimum(state, island, limit, shedding, relief):
                 return units
-            at_nose = path.status == NO_SOLUTION
             step = shedding.next_round(relief, abs(limit.violation_pu) * state.base_mva, staged=at_nose)
             if step is None:
                 break

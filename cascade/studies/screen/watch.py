@@ -20,7 +20,7 @@ from cascade.studies.screen.limits import Elements, Limits, Measured, packed
 
 _DIRECT, _ISLANDED, _COLLAPSE = map(LOSS_CAUSES.index, ("direct", "islanded", "voltage_collapse"))
 _CAUSE = attrgetter("cause")
-_FOR_A_SOLUTION = {"voltage_collapse", "reactive_surplus"}  # the causes of trips without which there is none
+_FOR_A_SOLUTION = {"voltage_collapse", "loss_of_synchronism", "reactive_surplus"}  # trips without which there is none
 
 
 @dataclass
