@@ -1,21 +1,24 @@
 """What a user waits for, beside release 1 and pypowsybl's security analysis, in CPU time on one core.
 
 Release 1 comes from this repository's history. Both versions start as installed, with their bytecode and an empty cache
-of kernels. They take turns at each cascade, from the same random outages, so that a busy machine slows both alike. A
-few long cascades, of over 100 phases, can decide a mean, and they take another course under release 1's rules. So the
-mean is also given without them, and so is their time for each phase. A case of a screen is the public `screen` net of
-one with a single case, so it includes the rows, the statistics and the checks; it is the best of three runs. pypowsybl
-has a distributed slack and reactive limits.
+of kernels. They take turns at each cascade, from the same random outages, and share one core, so that a busy machine
+slows both alike. For the same reason they run the first command side by side on that core. A few long cascades, of over
+100 phases, can decide a mean, and they take another course under release 1's rules. So the mean is also given without
+them, and so is their time for each phase. A case of a screen is the public `screen` net of one with a single case, so
+it includes the rows, the statistics and the checks; it is the best of three runs. pypowsybl has a distributed slack and
+reactive limits.
 """
 
 import compileall
 import io
+import os
 import subprocess
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable
-from contextlib import closing
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
@@ -41,10 +44,22 @@ def rows() -> list[dict]:
             for package in ("cascade", "reliability"):
                 compileall.compile_dir(tree / package, quiet=1)
         with (
+            _one_core(),
             closing(Version(ROOT, folder / "our kernels")) as ours,
             closing(Version(folder / "release", folder / "its kernels")) as release,
         ):
             return measured(ours, release, folder)
+
+
+@contextmanager
+def _one_core() -> Iterator[None]:
+    """The cores of a shared host can differ by half in speed. Processes that start within the block inherit this."""
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {max(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
@@ -61,7 +76,7 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
         _row(f"Reading and preparing {WESTERN}", *loads_s, "2 times"),
         *_cascades(both, WESTERN, 1, 150, "3 times"),
         *_cascades(both, "case6515rte.m", 1, 100, "3 times"),
-        *_cascades(both, "case9241pegase", 1, 40, "3 times"),
+        *_cascades(both, "case9241pegase", 1, 200, "3 times"),
         *_cascades(both, CASE118, 2, 400, "2 times"),
         _row(f"A case of a screen, 600 double outages of {CASE118}", *_screened(both, CASE118, 2, 600), "2 times"),
         *_against_pypowsybl(both, TEXAS, 600, 40, folder),
@@ -79,7 +94,8 @@ def _first_command(both: tuple[Version, ...], folder: Path, state: str, repeats:
     def seconds(version: Version) -> float:
         return version.command("run", "case39", "--trip", "branch:4-14", "--out", tempfile.mkdtemp(dir=folder))[0]
 
-    best_s = np.min([list(map(seconds, both)) for _ in range(repeats)], axis=0)
+    with ThreadPoolExecutor(len(both)) as pool:
+        best_s = np.min([list(pool.map(seconds, both)) for _ in range(repeats)], axis=0)
     return _row(f"The README's first command, {state}", *best_s, target)
 
 
