@@ -21,6 +21,7 @@ _NOTHING_PU = 1e-4
 _LEAD = 4  # a trip cannot be taken back, so a unit must help this many times as much as anything that is left
 _OPPOSED = 0.3  # a round has overshot if each of its MW adds this much to the next violation
 _ACROSS_A_TIE = 0.5  # the least step of Re(w), whose largest size is 1, from one end of a tie to the other
+_SLIPPING_DEG = 45
 _OVER_VOLTAGE_PU = 1.1  # the top of the usual emergency voltage range
 
 
@@ -55,15 +56,20 @@ def critical_bus(state: State, limit: Limit, cause: str) -> ForcedTrip:
 def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Floats, last: Round) -> ForcedTrip | None:
     """The weak ties between two areas, if the last round has driven them past their limit in the other direction.
 
-    Each one's reading is the angle across it.
+    Each one's reading is the angle across it. If all are small, nothing shows that the areas would slip, and the trip
+    is only the last resort of a search whose rounds undo each other.
     """
     if relief_per_mw @ last.added_to(0 * relief_per_mw, last.size_mw) > -_OPPOSED * last.size_mw:
         return None
     one, other = (state.branches[end][island.branches] for end in ("from_node", "to_node"))
     ties = np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE
+    if not ties.any():
+        return None
     rows, voltage = island.branches[ties], state.nodes["voltage"]
-    angle = np.angle(voltage[one[ties]] * np.conj(state.branches["tap"][rows] * voltage[other[ties]]), deg=True)
-    return ForcedTrip("branch", "loss_of_synchronism", rows, np.abs(angle), "degrees", len(rows)) if len(rows) else None
+    across = voltage[one[ties]] * np.conj(state.branches["tap"][rows] * voltage[other[ties]])
+    angle = np.abs(np.angle(across, deg=True))
+    cause = "loss_of_synchronism" if angle.max() > _SLIPPING_DEG else "voltage_collapse"
+    return ForcedTrip("branch", cause, rows, angle, "degrees", len(rows))
 
 
 def units_at_minimum(
