@@ -11,10 +11,16 @@ from cascade.flow.newton import linearise
 from cascade.flow.pattern import Block, Factors
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, Island, Node, State
-from cascade.grid.grid import Grid
+from cascade.grid.grid import Floats, Grid
 
 _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
 _AT_SETPOINT_PU = 1e-4
+
+
+def branch_angles(state: State) -> Floats:
+    """The size of the angle across each branch's impedance, in radians."""
+    voltage, branches = state.nodes["voltage"], state.branches
+    return np.abs(np.angle(voltage[branches["from_node"]] * np.conj(branches["tap"] * voltage[branches["to_node"]])))
 
 
 def choose_tested(work: Workspace, state: State, grid: Grid) -> None:
@@ -23,8 +29,7 @@ def choose_tested(work: Workspace, state: State, grid: Grid) -> None:
     Network equivalents have branches at any angle, and behind a negative reactance dV/dQ is negative.
     """
     nodes, branches = state.nodes, state.branches
-    across = nodes["voltage"][branches["from_node"]] * np.conj(branches["tap"] * nodes["voltage"][branches["to_node"]])
-    work.angle_tested[:] = np.abs(np.angle(across)) < np.radians(60)
+    work.angle_tested[:] = branch_angles(state) < np.radians(60)
     work.sensitivity_tested[:] = np.abs(nodes["voltage"]) > 0.7
     # One branch further too: a three-winding transformer's negative winding reverses it behind the other two.
     ends = np.column_stack([branches["from_node"], branches["to_node"]])

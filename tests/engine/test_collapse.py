@@ -88,50 +88,42 @@ def test_a_lightly_loaded_large_grid_switches_off_capacitors_and_sheds_nothing(s
     assert phases[-1].lost_mw == 0
 
 
-@both_solvers
-@pytest.mark.parametrize("export_mw", [100, 140, 150])
-def test_high_marginal_losses_to_the_slack_bus_are_no_collapse(solver, export_mw):
-    """The slack bus exports over a lossy line, so a MW from the other units spares it several."""
-    net, impedance = buses(5), 0.25 + 0.5j
-    unit(net, 1, export_mw, 1000, slack=True)
-    line(net, 1, 2)
-    line(net, 1, 2, impedance.imag, impedance.real)
-    load(net, 2, export_mw + 400)
-    for bus in range(2, 6):
-        unit(net, bus, 100, 900)
-    for bus in range(3, 6):
-        line(net, 2, bus, 1e-3)
-    before, after = simulate(net, ["branch:1-2"], solver, balance__reserve=1).phases
-
-    def sent_mw(angle):
-        return 100 * ((1 - np.exp(-1j * angle)) / impedance).real
-
-    def beyond_its_share_mw(angle):
-        return sent_mw(angle) - export_mw - (sent_mw(angle) + sent_mw(-angle)) * 1000 / 4600
-
-    assert before.lost_mw == after.lost_mw == 0
-    assert after.detail.output_mva[0].real == pytest.approx(sent_mw(brentq(beyond_its_share_mw, 0, 1.1)), abs=0.03)
-
-
-def weak_slack(export_mw, impedance):
+def weak_slack(export_mw, impedance, own_load_mw=400, others_mw=300):
     """The slack bus has 1,000 of the 4,600 MW of capacity, and one circuit is left to it after the outage."""
     net = buses(5)
-    unit(net, 1, 400 + export_mw, 1000, slack=True)
-    load(net, 1, 400)
+    unit(net, 1, own_load_mw + export_mw, 1000, slack=True)
+    if own_load_mw:
+        load(net, 1, own_load_mw)
     line(net, 1, 2)
     line(net, 1, 2, impedance.imag, impedance.real)
-    load(net, 2, export_mw + 1200)
+    load(net, 2, export_mw + 4 * others_mw)
     for bus in range(2, 6):
-        unit(net, bus, 300, 900)
+        unit(net, bus, others_mw, 900)
     for bus in range(3, 6):
         line(net, 2, bus, 1e-3)
     return net
 
 
+def sent_mw(angle, impedance):
+    return 100 * ((1 - np.exp(-1j * angle)) / impedance).real
+
+
 def scheduled_export_mw(angle, impedance):
     """What the slack bus of `weak_slack` sends at this angle, less its share of the losses."""
-    sent, returned = (100 * ((1 - np.exp(-1j * each)) / impedance).real for each in (angle, -angle))
-    return sent - (sent + returned) * 1000 / 4600
+    sent = sent_mw(angle, impedance)
+    return sent - (sent + sent_mw(-angle, impedance)) * 1000 / 4600
+
+
+@both_solvers
+@pytest.mark.parametrize("export_mw", [100, 140, 150])
+def test_high_marginal_losses_to_the_slack_bus_are_no_collapse(solver, export_mw):
+    """The slack bus exports over a lossy line, so a MW from the other units spares it several."""
+    impedance = 0.25 + 0.5j
+    net = weak_slack(export_mw, impedance, own_load_mw=0, others_mw=100)
+    before, after = simulate(net, ["branch:1-2"], solver, balance__reserve=1).phases
+    angle = brentq(lambda angle: scheduled_export_mw(angle, impedance) - export_mw, 0, 1.1)
+    assert before.lost_mw == after.lost_mw == 0
+    assert after.detail.output_mva[0].real == pytest.approx(sent_mw(angle, impedance), abs=0.03)
 
 
 @both_solvers
@@ -180,7 +172,7 @@ def test_a_tie_of_a_few_percent_of_the_lost_transfer_opens(solver, exporter_mw, 
 
 @pytest.mark.external
 def test_the_transformer_of_a_small_slack_unit_is_not_said_to_lose_synchronism(shared):
-    """In this cascade an 8 MW unit becomes the slack bus, and the rounds of shedding undo each other across it."""
+    """Every unit has a maximum of 9,999 MW, and one that gives 8 MW is the slack bus. The rounds undo each other."""
     trips = simulate(shared / "grids/psse/IEEE300Bus.raw", ["branch:4-16"]).trips
     assert next(trip.cause for trip in trips if trip.id == "branch:9005-9055") == "voltage_collapse"
 

@@ -11,6 +11,7 @@ import numpy as np
 from cascade.engine.collapse.limits import WEAK_AREA, Limit
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.islands import spare_branches
+from cascade.engine.upper_branch import branch_angles
 from cascade.flow.records import Indices
 from cascade.flow.state import Island, State
 from cascade.grid.grid import Floats
@@ -62,12 +63,10 @@ def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Flo
     if relief_per_mw @ last.added_to(0 * relief_per_mw, last.size_mw) > -_OPPOSED * last.size_mw:
         return None
     one, other = (state.branches[end][island.branches] for end in ("from_node", "to_node"))
-    ties = np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE
-    if not ties.any():
+    rows = island.branches[np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE]
+    if len(rows) == 0:
         return None
-    rows, voltage = island.branches[ties], state.nodes["voltage"]
-    across = voltage[one[ties]] * np.conj(state.branches["tap"][rows] * voltage[other[ties]])
-    angle = np.abs(np.angle(across, deg=True))
+    angle = np.degrees(branch_angles(state)[rows])
     cause = "loss_of_synchronism" if angle.max() > _SLIPPING_DEG else "voltage_collapse"
     return ForcedTrip("branch", cause, rows, angle, "degrees", len(rows))
 
