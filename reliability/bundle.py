@@ -8,8 +8,9 @@ import copy
 import ctypes
 import struct
 import zlib
+from collections.abc import Sequence
 from functools import cache
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numba
 import numpy as np
@@ -34,6 +35,19 @@ class Bundle:
         """A copy has other addresses."""
         return type(self), tuple(self._values())
 
+    @classmethod
+    def of_parts(cls, array: np.ndarray, ends: Sequence[int]) -> Self:
+        """The fields are consecutive parts of a vector. This takes a third of the constructor's time."""
+        bundle, address, size = object.__new__(cls), _address(array), array.itemsize
+        words: list[int] = []
+        fields, start = vars(bundle), 0
+        for name, end in zip(cls.__dataclass_fields__, ends, strict=True):
+            fields[name] = array[start:end]
+            words += 0, 0, end - start, size, address + start * size, end - start, size
+            start = end
+        bundle._lay_out(words, [(array.dtype, 1)] * len(ends))
+        return bundle
+
     def copied(self) -> Self:
         """With copies of the arrays."""
         return type(self)(*map(copy.copy, self._values()))
@@ -47,9 +61,7 @@ class Bundle:
         kinds: list[Any] = []
         for value in self._values():
             if isinstance(value, np.ndarray):
-                # `from_buffer` refuses an array that is not contiguous and writable.
-                address = ctypes.addressof(_NO_BYTES.from_buffer(value))  # type: ignore[arg-type]
-                words += (0, 0, value.size, value.itemsize, address, *value.shape, *value.strides)
+                words += (0, 0, value.size, value.itemsize, _address(value), *value.shape, *value.strides)
                 kinds.append((value.dtype, value.ndim))
             elif hasattr(value, "_memory"):
                 words.append(ctypes.cast(value._memory, ctypes.c_void_p).value or 0)
@@ -57,8 +69,16 @@ class Bundle:
             else:
                 words += struct.unpack("q", struct.pack("d", value))
                 kinds.append(types.float64)
-        kind = _bundle_type(type(self).__name__, tuple(self.__dataclass_fields__), *kinds)
+        self._lay_out(words, kinds)
+
+    def _lay_out(self, words: list[int], kinds: list[Any]) -> None:
+        kind = _bundle_type(cast(type, type(self)), *kinds)
         vars(self).update(_memory=struct.pack(f"{len(words)}q", *words), _numba_type_=kind)
+
+
+def _address(array: np.ndarray) -> int:
+    """`from_buffer` refuses an array that is not contiguous and writable."""
+    return ctypes.addressof(_NO_BYTES.from_buffer(array))  # type: ignore[arg-type]
 
 
 class _BundleType(types.Type):
@@ -77,9 +97,9 @@ class _BundleType(types.Type):
 
 
 @cache
-def _bundle_type(title: str, names: tuple[str, ...], *kinds: tuple[np.dtype[Any], int] | types.Type) -> _BundleType:
+def _bundle_type(bundle: type[Bundle], *kinds: tuple[np.dtype[Any], int] | types.Type) -> _BundleType:
     members = [types.Array(numba.from_dtype(kind[0]), kind[1], "C") if type(kind) is tuple else kind for kind in kinds]
-    return _BundleType(title, dict(zip(names, members, strict=True)))
+    return _BundleType(bundle.__name__, dict(zip(bundle.__dataclass_fields__, members, strict=True)))
 
 
 register_model(_BundleType)(models.OpaqueModel)

@@ -4,13 +4,30 @@ numba optimises each function and generates its machine code, and does both agai
 only a kernel that Python calls is optimised in full, together with all that it calls.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
 import llvmlite.binding as llvm
+from numba import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler, Flags
+from numba.core.compiler import Compiler, DefaultPassBuilder, Flags
+from numba.core.errors import TypingError
+
+# These look for what no kernel has: closures, comprehensions, `with` blocks, literal arguments, and array expressions.
+_UNUSED_PASSES = {
+    "find_literally",
+    "inline_closure_likes",
+    "inline_inlinables",
+    "literal_unroll",
+    "LiteralPropagation",
+    "make_function_op_code_to_jit_function",
+    "nopython_rewrites",
+    "with_lifting",
+}
+_SCALARS = (types.Number, types.Boolean, types.Omitted)  # the last is how numba passes a constant float
+_SIGNATURES: dict[tuple[Any, ...], Any] = {}  # by operator and argument types; a text says why there is none
 
 
 class _Flags(Flags):
@@ -34,6 +51,32 @@ class _Flags(Flags):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _Flags) and self._key == other._key
+
+
+@contextmanager
+def _remembering_operators() -> Iterator[None]:
+    """numba types each `+` or `<` of two numbers several times, and tries every rule anew. It compiles under a lock."""
+    resolve = types.Function.get_call_type
+
+    def remembered(function: Any, context: Any, arguments: Any, keywords: Any) -> Any:
+        is_operator = getattr(function.typing_key, "__module__", None) == "_operator"
+        if keywords or not (is_operator and all(isinstance(each, _SCALARS) for each in arguments)):
+            return resolve(function, context, arguments, keywords)
+        if (found := _SIGNATURES.get(key := (function, *arguments))) is None:
+            try:
+                found = resolve(function, context, arguments, keywords)
+            except TypingError as error:
+                found = str(error)
+            _SIGNATURES[key] = found
+        if isinstance(found, str):
+            raise TypingError(found)
+        return found
+
+    types.Function.get_call_type = remembered
+    try:
+        yield
+    finally:
+        types.Function.get_call_type = resolve
 
 
 class _KernelLibrary(JITCodeLibrary):
@@ -77,7 +120,14 @@ class KernelCompiler(Compiler):
             self._library(state.targetctx.codegen(), function.__qualname__),
         )
         state.library.enable_object_caching()
-        return super().compile_extra(function)
+        with _remembering_operators():
+            return super().compile_extra(function)
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNUSED_PASSES]
+        pipeline.finalize()
+        return [pipeline]
 
 
 class InnerCompiler(KernelCompiler):

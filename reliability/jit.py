@@ -28,21 +28,29 @@ def njit(*, cache: bool, **options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 def inner_njit(**options: Any) -> Callable[[Callable[..., Any]], Any]:
-    """For a function that only kernels call."""
+    """For a function that kernels call, and Python seldom or never."""
     return functools.partial(_Inner, **options)
 
 
 class _Inner:
-    """A compiled function that only kernels call.
+    """A function that is compiled as part of each kernel that calls it.
 
-    It has no entry from Python, which can take longer to compile than the function itself, and no cache of its own.
+    An entry from Python can take longer to compile than the function itself. So that is only made at the first call.
     """
 
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
+        self._function, self._options = function, options
         self._compiled = numba.njit(
             no_cpython_wrapper=True, no_cfunc_wrapper=True, pipeline_class=InnerCompiler, **options
         )(function)
         self._numba_type_ = numba.typeof(self._compiled)
+
+    @functools.cached_property
+    def _entry(self) -> Any:
+        return njit(cache=True, **self._options)(self._function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self._entry(*arguments)
 
 
 @functools.cache

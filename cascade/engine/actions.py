@@ -43,8 +43,7 @@ class Actions:
         for unit in np.atleast_1d(units)[~np.atleast_1d(table["on"][units])].tolist():
             if (beside := table["on"] & table["regulating"] & (table["node"] == table["node"][unit])).any():
                 table["setpoint"][unit] = table["setpoint"][beside.argmax()]
-            table["on"][unit] = True
-        self._energising = True
+            table["on"][unit] = self._energising = True
         self._changed(table["node"][units])
 
     def dispatch(self, units: Rows, output_mw: Values) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.records import Indices
 from cascade.flow.state import DEAD, ISLANDED, Island, State
 from cascade.grid.grid import Bools
@@ -21,11 +21,17 @@ def _join(parent: Indices, one: np.uint32, other: np.uint32) -> bool:
     return False
 
 
-@allocating_kernel
-def find_islands(state: State) -> Indices:
+def find_islands(state: State) -> list[int]:
     """Labels each node with its island. Gives the labels of the live islands in which something changed."""
+    labels: list[int] = state.scratch.parent[: _label(state)].tolist()
+    return labels
+
+
+@kernel
+def _label(state: State) -> int:
+    """Gives the number of changed islands, and leaves their labels at the start of `scratch.parent`."""
     nodes, count = state.nodes, len(state.nodes)
-    parent, live, powered = np.empty(count, np.uint32), np.empty(count, np.bool_), np.empty(count, np.bool_)
+    parent, live, powered = state.scratch.parent, state.scratch.flags, state.scratch.other_flags
     for i in range(count):
         parent[i], live[i], powered[i] = i, nodes[i].on, False
     for branch in state.branches:
@@ -42,12 +48,12 @@ def find_islands(state: State) -> Indices:
             nodes[i].island, nodes[i].voltage, nodes[i].limit = DEAD, 0, 0
     _de_energise(state, live)
 
-    labels, found = np.empty(count, np.uint32), 0
+    found = 0
     for i in range(count):
         if nodes[i].stale and powered[parent[i]]:
-            powered[parent[i]], labels[found] = False, parent[i]
+            powered[parent[i]], parent[found] = False, parent[i]
             found += 1
-    return labels[:found]
+    return found
 
 
 @inner_kernel
@@ -76,12 +82,10 @@ def _de_energise(state: State, live: Bools) -> None:
             load.served = 0
 
 
-@allocating_kernel
-def _members(state: State, label: int) -> tuple[Indices, int, int, int, int, int]:
-    """The parts of an `Island` one after the other, and where each ends."""
-    size = len(state.nodes)
-    found = np.empty(2 * size + len(state.branches) + len(state.units) + len(state.loads) + 1, np.uint32)
-    inside, has_unit, count = np.empty(size, np.bool_), np.empty(size, np.bool_), 0
+@kernel
+def _members(state: State, label: int, found: Indices) -> tuple[int, int, int, int, int]:
+    """Writes the parts of an `Island` one after the other, and gives where each ends."""
+    size, inside, has_unit, count = len(state.nodes), state.scratch.flags, state.scratch.other_flags, 0
     for i in range(size):
         found[count], inside[i], has_unit[i] = i, state.nodes[i].island == label, False
         count += inside[i]
@@ -102,24 +106,23 @@ def _members(state: State, label: int) -> tuple[Indices, int, int, int, int, int
     for i in range(size):
         found[count] = i
         count += inside[i] & has_unit[i]
-    return found, nodes_end, branches_end, units_end, loads_end, count
+    return nodes_end, branches_end, units_end, loads_end, count
 
 
 def island_of(state: State, label: int) -> Island:
-    found, nodes, branches, units, loads, plants = _members(state, label)
-    return Island(found[:nodes], found[nodes:branches], found[branches:units], found[units:loads], found[loads:plants])
+    found = np.empty(state.row_count + state.scratch.parent.size + 1, np.uint32)
+    return Island.of_parts(found, _members(state, label, found))
 
 
-@allocating_kernel
-def spare_branches(state: State, order: Indices) -> Indices:
-    """For each branch in this order, whether those before it already join its ends."""
-    parent, spare = np.empty(len(state.nodes), np.uint32), np.empty(len(order), np.bool_)
+@kernel
+def mark_spare(state: State, order: Indices, spare: Bools) -> None:
+    """Says for each branch in this order whether those before it already join its ends."""
+    parent = state.scratch.parent
     for i in range(len(parent)):
         parent[i] = i
     for position in range(len(order)):
         branch = state.branches[order[position]]
         spare[position] = not _join(parent, np.uint32(branch.from_node), np.uint32(branch.to_node))
-    return spare
 
 
 @kernel

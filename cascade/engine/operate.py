@@ -8,7 +8,7 @@ from cascade.engine.upper_branch import is_plausible, is_stable
 from cascade.engine.voltage_dependence import LEAST_RELAXATION, drawn, follow_voltage, take_back
 from cascade.engine.workspace import Workspace
 from cascade.flow.distributed_slack import is_weak
-from cascade.flow.jit import allocating_kernel, kernel
+from cascade.flow.jit import kernel
 from cascade.flow.newton import refine, start
 from cascade.flow.pattern import Factors
 from cascade.flow.reference import PandapowerSolver
@@ -140,7 +140,7 @@ def schedule(
     return schedule_units(state, island, work), sheds
 
 
-@allocating_kernel
+@kernel
 def commit(state: State, island: Island, by_current: bool) -> None:
     """Accepts the operating point: books what was shed, and measures flows and loadings."""
     nodes = state.nodes

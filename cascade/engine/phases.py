@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cascade.causes import further_trips
-from cascade.flow.jit import allocating_kernel
+from cascade.causes import LOSS_CAUSES, further_trips
+from cascade.flow.jit import kernel
 from cascade.flow.state import State
 from cascade.grid.grid import Floats
 
@@ -68,14 +68,15 @@ class Cascade:
 
 
 def phase_of(state: State, time_s: float, trips: Iterable[Trip], actions: Iterable[str], detail: Any) -> Phase:
-    islands, demand_mw, served_mw, lost = _account(state)
+    lost = np.zeros(len(LOSS_CAUSES))
+    islands, demand_mw, served_mw = _account(state, lost)
     return Phase(time_s, tuple(trips), islands, demand_mw, served_mw, tuple(lost.tolist()), tuple(actions), detail)
 
 
-@allocating_kernel
-def _account(state: State) -> tuple[int, float, float, Floats]:
-    """The number of live islands, the demand, the load served, and the load lost by cause, in MW."""
-    islands, demand, served, lost = 0, 0.0, 0.0, np.zeros(state.lost.shape[1])
+@kernel
+def _account(state: State, lost: Floats) -> tuple[int, float, float]:
+    """Gives the number of live islands, the demand and the load served, and adds up the load `lost` by cause, in MW."""
+    islands, demand, served = 0, 0.0, 0.0
     for i in range(len(state.nodes)):
         islands += state.nodes[i].island == i
     for k in range(len(state.loads)):
@@ -85,4 +86,4 @@ def _account(state: State) -> tuple[int, float, float, Floats]:
         if load.served < 1:
             for cause in range(len(lost)):
                 lost[cause] += load.demand.real * state.lost[k, cause]
-    return islands, demand, served, lost
+    return islands, demand, served

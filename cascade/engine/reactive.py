@@ -2,10 +2,8 @@
 
 import math
 
-import numpy as np
-
 from cascade.engine.workspace import Workspace
-from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, PV, SLACK, Island, Node, State
 
@@ -117,14 +115,16 @@ def enforce_limits(nodes: Table[Node], members: Indices, slack: int) -> bool:
     return changed
 
 
-@allocating_kernel
+@inner_kernel
 def share_reactive(state: State, island: Island) -> None:
     """Puts the regulating units of a node at the same point of their ranges, as MATPOWER does.
 
     The middle of a range with a placeholder for a limit means nothing. At such a node each unit starts as near to
     0 Mvar as it can, and takes a share of the rest in proportion to its room, so that none works against another.
     """
-    least_mvar, placeholder = np.zeros(len(state.nodes)), np.zeros(len(state.nodes), np.bool_)
+    least_mvar, placeholder = state.scratch.amounts, state.scratch.flags
+    for i in island.plants:
+        least_mvar[i], placeholder[i] = 0, False
     for k in island.units:
         unit = state.units[k]
         if unit.on and unit.regulating:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cascade.engine.adjustment import Adjustment
-from cascade.engine.relays import PICKUP, throughput_mva
+from cascade.engine.relays import PICKUP, find_throughput
 from cascade.engine.shunts import ShuntSwitches
 from cascade.flow.linear import LinearFlow
 from cascade.flow.records import Table, fields
@@ -128,7 +128,8 @@ class Readings:
 
     def throughput_mva(self) -> Floats:
         """By node: half the sum of the MVA of its branches, units and loads."""
-        return throughput_mva(self._state)
+        find_throughput(self._state, total := np.empty(self.grid.node_count))
+        return total
 
     def transfer_factors(self, branches: Ints) -> Floats:
         """The DC power transfer distribution factors of these branches, by node."""

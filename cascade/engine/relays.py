@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cascade.causes import declared
-from cascade.flow.jit import allocating_kernel
+from cascade.flow.jit import kernel
 from cascade.flow.records import Int8, Int32, Row, Table
 from cascade.flow.state import DEAD, State
 from cascade.grid.grid import Bools, Floats, Grid, Ints
@@ -139,10 +139,11 @@ def picked_up(state: State, relays: Table[Relay]) -> Alarms:
     return Alarms(*(relays[name][found] for name in ("element", "measure", "needs_load", "reading", "limit")))
 
 
-@allocating_kernel
-def throughput_mva(state: State) -> Floats:
-    """The power through each node: half the sum of the MVA of its branches, units and loads."""
-    total = np.zeros(len(state.nodes))
+@kernel
+def find_throughput(state: State, total: Floats) -> None:
+    """The MVA through each node: half the sum of those of its branches, units and loads."""
+    for i in range(len(total)):
+        total[i] = 0
     for branch in state.branches:
         total[branch.from_node] += abs(branch.from_mva) / 2
         total[branch.to_node] += abs(branch.to_mva) / 2
@@ -150,19 +151,19 @@ def throughput_mva(state: State) -> Floats:
         total[unit.node] += math.hypot(unit.p_mw, unit.q_mvar) / 2
     for load in state.loads:
         total[load.node] += abs(load.drawn) * load.served / 2
-    return total
 
 
-@allocating_kernel
+@kernel
 def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, reset_s: float, step_s: float) -> float:
     """Counts the time gone by, reads every relay, and gives the seconds until the first acts.
 
     With `step_s` above 0, every relay out of bounds acts after that time, whatever its reading.
     """
-    sheddable = np.zeros(len(state.nodes), np.bool_)
+    sheddable, through, through_found = state.scratch.flags, state.scratch.amounts, False
+    for i in range(len(sheddable)):
+        sheddable[i] = False
     for load in state.loads:
         sheddable[load.node] |= load.served > 0 and (load.demand.real > 0 or load.demand.imag > 0)
-    through = np.zeros(0)
     wait_s = math.inf
     for relay in relays:
         inverse_time = relay.measure <= THROUGHPUT
@@ -170,7 +171,9 @@ def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, rese
             if relay.measure == LOADING:
                 reading = state.branches[relay.element].loading / relay.limit
             else:
-                through = through if len(through) else throughput_mva(state)
+                if not through_found:
+                    find_throughput(state, through)
+                    through_found = True
                 reading = through[relay.element] / relay.limit
             out = reading > PICKUP
         else:
@@ -193,12 +196,21 @@ def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, rese
     return wait_s
 
 
-@allocating_kernel
 def due(relays: Table[Relay], elapsed_s: float, stepwise: bool) -> list[tuple[int, int, float]]:
     """The kind, the element and the reading of each relay that acts after this time. Their counts start again."""
-    acting = []
-    for relay in relays:
+    acting, found = [], _next_due(relays, 0, elapsed_s, stepwise)
+    while found[0]:
+        acting.append(found[1:])
+        found = _next_due(relays, found[0], elapsed_s, stepwise)
+    return acting
+
+
+@kernel
+def _next_due(relays: Table[Relay], start: int, elapsed_s: float, stepwise: bool) -> tuple[int, int, int, float]:
+    """Where to go on from, or 0 if no further relay is due, and then what `due` gives of one."""
+    for position in range(start, len(relays)):
+        relay = relays[position]
         if relay.rate > 0 and (stepwise or relay.count + relay.rate * elapsed_s >= 1 - _TOGETHER):
             relay.rate = relay.count = 0
-            acting.append((relay.kind, relay.element, relay.reading))
-    return acting
+            return position + 1, relay.kind, relay.element, relay.reading
+    return 0, 0, 0, 0.0

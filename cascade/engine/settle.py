@@ -99,7 +99,7 @@ class Network:
 
     def changed_islands(self) -> list[Island]:
         """The live islands that need solving. Those without a generator are de-energised."""
-        labels = find_islands(self.state).tolist()
+        labels = find_islands(self.state)
         assemble(self.factors, self.state.nodes, self.state.branches)
         return [island_of(self.state, label) for label in labels]
 
@@ -167,6 +167,8 @@ class Network:
 
     def _workspace_at_present_taps(self) -> Workspace:
         """The search may start from the base case's voltages, which taps that have moved since then would change."""
+        if not self.adjustments:
+            return self.work
         log_ratio = np.zeros(len(self.grid.branches))
         for branch, adjustment in self.adjustments.items():
             log_ratio[branch] = math.log(adjustment.from_ratio / adjustment.to_ratio)

@@ -102,7 +102,7 @@ def _is_negative(pivot: Block) -> bool:
     return pivot.a * pivot.d < pivot.b * pivot.c
 
 
-@kernel
+@inner_kernel
 def voltage_fall(factors: Factors, members: Indices, work: Workspace) -> None:
     """Leaves in `factors.step` how far each tested voltage falls when every PQ node injects reactive power, or 0."""
     for i in members:

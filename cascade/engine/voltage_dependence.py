@@ -1,6 +1,6 @@
 """Kernels for the loads and the reactive limits that follow their voltage. They are iterated outside the solvers."""
 
-from cascade.flow.jit import inner_kernel, kernel
+from cascade.flow.jit import inner_kernel
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import Island, Load, Node, State
 
@@ -17,7 +17,7 @@ def drawn(load: Load, node: Node) -> complex:
     return load.demand + complex(load.demand.real * more.real, load.demand.imag * more.imag)
 
 
-@kernel
+@inner_kernel
 def follow_voltage(
     state: State, island: Island, relaxation: float, last_swing_mva: float
 ) -> tuple[float, float, float]:
@@ -58,7 +58,7 @@ def _relaxed(relaxation: float, last_swing_mva: float, swing_mva: float) -> floa
     return min(max(relaxation * last_swing_mva / (last_swing_mva - swing_mva), LEAST_RELAXATION), 1.0)
 
 
-@kernel
+@inner_kernel
 def take_back(loads: Table[Load], members: Indices, share: float) -> None:
     """Undoes this share of the loads' last change."""
     for k in members:

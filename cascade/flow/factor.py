@@ -23,7 +23,7 @@ from cascade.flow.blocks import (
     summed,
     zero,
 )
-from cascade.flow.jit import allocating_kernel, inner_kernel, kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Blocks, Factors
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, SLACK, Branch, Node
@@ -35,11 +35,10 @@ _LARGEST_SCALE = 1e4  # a jumper's admittance cancels out of the second pivot, s
 _NEGLIGIBLE = 1e-4  # a row is not factored again for a change of less than this share of its pivot
 
 
-@allocating_kernel
+@kernel
 def assemble(factors: Factors, nodes: Table[Node], branches: Table[Branch]) -> None:
     """Sums the closed branches and the shunts into the stale nodes' rows of the admittance matrix."""
-    start, entries = factors.y_start, factors.branch_entry
-    y = np.empty(len(factors.y), np.complex128)
+    start, entries, y = factors.y_start, factors.branch_entry, factors.new_y
     for i in range(len(nodes)):
         if nodes[i].stale:
             for entry in range(start[i], start[i + 1]):
@@ -155,7 +154,7 @@ def factor(factors: Factors, members: Indices) -> bool:
     return renewed
 
 
-@kernel
+@inner_kernel
 def substitute(factors: Factors, members: Indices) -> None:
     """Solves J x = step in place, forward through L and back through U."""
     x = factors.step
@@ -172,7 +171,7 @@ def substitute(factors: Factors, members: Indices) -> None:
         store_pair(x, i, less_sums(pair(x, i), known))
 
 
-@kernel
+@inner_kernel
 def substitute_transposed(factors: Factors, members: Indices) -> None:
     """Solves transpose(J) x = step in place."""
     x = factors.step

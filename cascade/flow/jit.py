@@ -38,7 +38,7 @@ def allocating_kernel(function: F) -> F:
 
 
 def inner_kernel(function: F) -> F:
-    """A `kernel` that only other kernels call."""
+    """A `kernel` that other kernels call, and Python seldom or never."""
     return cast(F, inner_njit(_nrt=False, **_OPTIONS)(_named(function)))
 
 

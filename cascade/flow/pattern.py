@@ -56,6 +56,7 @@ class Factors(Bundle):
     upper_column: Indices
     branch_entry: Indices  # each branch's four admittance entries
     y: Complexes
+    new_y: Complexes  # the rows that are being assembled
     lower: Blocks  # L, left of its diagonal
     pivots: Blocks  # the inverse of the diagonal of L
     upper: Blocks  # U, right of its unit diagonal
@@ -84,6 +85,7 @@ def analyse(state: State) -> Factors:
     return Factors(
         **pattern,
         y=np.zeros(len(pattern["y_column"]), complex),
+        new_y=np.zeros(len(pattern["y_column"]), complex),
         lower=_zero_blocks(len(pattern["lower_column"])),
         pivots=_zero_blocks(size),
         upper=_zero_blocks(len(pattern["upper_column"])),

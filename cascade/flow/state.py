@@ -11,7 +11,7 @@ import numpy as np
 
 from cascade.causes import LOSS_CAUSES
 from cascade.flow.records import Indices, Int8, Int32, Row, Table
-from cascade.grid.grid import Floats, Grid
+from cascade.grid.grid import Bools, Floats, Grid
 from reliability.bundle import Bundle
 
 PQ, PV, SLACK = 0, 1, 2  # the bus types of the power flow
@@ -125,6 +125,16 @@ class Load(LoadSolution):
 
 
 @dataclass(frozen=True, eq=False)
+class Scratch(Bundle):
+    """Arrays by node that any kernel may overwrite. A kernel that makes none compiles sooner and is called faster."""
+
+    parent: Indices
+    flags: Bools
+    other_flags: Bools
+    amounts: Floats
+
+
+@dataclass(frozen=True, eq=False)
 class State(Bundle):
     nodes: Table[Node]
     branches: Table[Branch]
@@ -133,10 +143,15 @@ class State(Bundle):
     lost: Floats  # share of each load's demand, by cause
     shed_order: Indices  # loads by rising priority
     base_mva: float
+    scratch: Scratch
 
     def arrays(self) -> list[Any]:
         """All that changes, but for the branches' two-ports."""
         return [self.nodes.memory, self.branches.part(BranchFlow), self.units.memory, self.loads.memory, self.lost]
+
+    @cached_property
+    def row_count(self) -> int:
+        return len(self.nodes) + len(self.branches) + len(self.units) + len(self.loads)
 
     @cached_property
     def solution(self) -> list[memoryview]:
@@ -192,4 +207,6 @@ def new_state(grid: Grid, by_current: bool = False) -> State:
     loads["impedance_share"], loads["current_share"] = grid.loads.impedance_share, grid.loads.current_share
 
     lost = np.zeros((len(loads), len(LOSS_CAUSES)))
-    return State(nodes, branches, units, loads, lost, np.argsort(grid.loads.priority, kind="stable"), grid.base_mva)
+    scratch = Scratch(*(np.zeros(len(nodes), dtype) for dtype in (np.uint32, bool, bool, float)))
+    shed_order = np.argsort(grid.loads.priority, kind="stable")
+    return State(nodes, branches, units, loads, lost, shed_order, grid.base_mva, scratch)

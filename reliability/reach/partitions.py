@@ -104,7 +104,7 @@ def _restriction(kinds: Kinds, kept: tuple[int, ...]) -> Restriction:
 _remembered = lru_cache(maxsize=8192)(_restriction)
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _walk(
     kinds: np.ndarray,
     position: np.ndarray,
@@ -160,7 +160,7 @@ def own_table(kinds: Kinds, down: float, apart: np.ndarray) -> np.ndarray:
     return table
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _fill(
     kinds: np.ndarray,
     down: float,
@@ -193,13 +193,13 @@ def _fill(
             before[i + 1] = before[i] + (block[i] == before[i])
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _multiply(table: np.ndarray, factor: np.ndarray, entry: np.ndarray) -> None:
     for i in range(len(table)):
         table[i] *= factor[entry[i]]
 
 
-@njit(cache=True)
+@njit(cache=True, _nrt=False)
 def _accumulate(
     result: np.ndarray, table: np.ndarray, entry: np.ndarray, blocks: np.ndarray, signs: np.ndarray
 ) -> None:

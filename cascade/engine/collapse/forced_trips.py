@@ -10,7 +10,7 @@ import numpy as np
 
 from cascade.engine.collapse.limits import WEAK_AREA, Limit
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
-from cascade.engine.islands import spare_branches
+from cascade.engine.islands import mark_spare
 from cascade.engine.upper_branch import branch_angles
 from cascade.flow.records import Indices
 from cascade.flow.state import Island, State
@@ -116,8 +116,10 @@ def reactive_surplus(state: State, island: Island, limit: Limit) -> ForcedTrip |
     charging = (branches["y_ff"] - branches["y_ft"] * branches["y_tf"] / branches["y_tt"]).imag / 2 * squared[ends]
     made, relief = charging.sum(axis=0), (charging * weight[ends]).sum(axis=0)
     # The lines that must stay are a minimum spanning tree, by Kruskal's method.
-    by_relief, spare = np.argsort(relief.round(6), kind="stable"), np.zeros(len(relief))
-    spare[by_relief] = relief[by_relief] * spare_branches(state, island.branches[by_relief])
+    by_relief, is_spare = np.argsort(relief.round(6), kind="stable"), np.empty(len(relief), bool)
+    mark_spare(state, island.branches[by_relief], is_spare)
+    spare = np.zeros(len(relief))
+    spare[by_relief] = relief[by_relief] * is_spare
     if spare_lines := trip("branch", island.branches, made, spare, spare):
         return spare_lines
 
