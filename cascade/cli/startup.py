@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module
+from importlib.util import resolve_name
 from types import ModuleType
 from typing import Any
 
@@ -27,6 +28,8 @@ _SELDOM_USED: dict[str, set[str]] = {
     "scipy.ndimage": {"binary_erosion"},
     "scipy.optimize": {"milp", "LinearConstraint"},
 }
+# The same for scipy.optimize, two thirds of whose import go to these.
+_SELDOM_OPTIMISED_WITH = {"._shgo": {"shgo"}, "scipy.linalg.interpolative": {"interp_decomp"}}
 
 
 class _Deferred(ModuleType):
@@ -42,6 +45,9 @@ class _Deferred(ModuleType):
         return getattr(import_module(self.__name__), name)
 
     def _call(self, function: str, /, *arguments: Any, **keywords: Any) -> Any:
+        if self.__name__ == "scipy.optimize" and self.__name__ not in sys.modules:
+            with _deferring(_SELDOM_OPTIMISED_WITH, by=["scipy.optimize"]):
+                import_module(self.__name__)
         return getattr(import_module(self.__name__), function)(*arguments, **keywords)
 
 
@@ -58,15 +64,15 @@ def _stand_in(name: str, taken: Sequence[str]) -> ModuleType:
 
 
 @contextmanager
-def _deferring() -> Iterator[None]:
-    """Within the block, the imports that `_SELDOM_USED` lists give stand-ins. Any other is carried out."""
+def _deferring(modules: dict[str, set[str]], by: Sequence[str]) -> Iterator[None]:
+    """Within the block, the imports of these modules by these packages give stand-ins. Any other is carried out."""
     carry_out = builtins.__import__
 
     def defer(name: str, globals: Any = None, locals: Any = None, fromlist: Any = (), level: int = 0) -> ModuleType:
-        if name in _SELDOM_USED and not level and _SELDOM_USED[name].issuperset(fromlist or ()):
-            importer = (globals or {}).get("__name__", "")
-            if importer.partition(".")[0] in ("pandapower", "cascade"):
-                return _stand_in(name, fromlist)
+        if (written := "." * level + name) in modules and modules[written].issuperset(fromlist or ()):
+            package = (globals or {}).get("__package__") or ""
+            if package in by or package.partition(".")[0] in by:
+                return _stand_in(resolve_name(written, package), fromlist)
         return carry_out(name, globals, locals, fromlist, level)
 
     builtins.__import__ = defer
@@ -86,7 +92,7 @@ def import_libraries() -> None:
     try:
         for name in ("f2py", "testing"):  # scipy copies every attribute of numpy, which imports these two
             vars(import_module("numpy")).setdefault(name, _Deferred(f"numpy.{name}"))
-        with _deferring():
+        with _deferring(_SELDOM_USED, by=["pandapower", "cascade"]):
             import_module("cascade.api.common")
         gc.freeze()
     finally:
@@ -116,7 +122,7 @@ def copy_empty_tables() -> None:
 
 
 def _pause_collection_while_compiling() -> None:
-    """numba makes millions of objects that live until a kernel is compiled, and each collection would walk them."""
+    """numba makes millions of objects, and each collection would walk them. Keeping them all costs about 100 MB."""
     from numba.core import event
 
     class Pauser(event.Listener):
@@ -129,6 +135,7 @@ def _pause_collection_while_compiling() -> None:
         def on_end(self, _: event.Event) -> None:
             self.depth -= 1
             if self.depth == 0:
+                gc.freeze()
                 gc.enable()
 
     event.register("numba:compile", Pauser())
