@@ -19,10 +19,10 @@ from cascade.engine.linear_program import LinearConstraint, milp
 from pandapower.control.util.characteristic import SplineCharacteristic
 
 pandapower.create_bus(first := pandapower.create_empty_network(), 110)
-assert abs(SplineCharacteristic(first, [0, 1, 2, 3], [0, 1, 4, 9])(1.5) - 2.25) < 1e-9
 assert milp([1.0], constraints=LinearConstraint([[2.0]], 3.0)).x[0] == 1.5
 assert "scipy.optimize._shgo" not in sys.modules
 assert abs(sys.modules["scipy.optimize"].shgo(lambda x: (x[0] - 1) ** 2, [(-3, 3)]).x[0] - 1) < 1e-6
+assert abs(SplineCharacteristic(first, [0, 1, 2, 3], [0, 1, 4, 9])(1.5) - 2.25) < 1e-9
 sys.stdout.buffer.write(pickle.dumps(dict(pandapower.create_empty_network())))
 """
 
