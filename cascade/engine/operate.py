@@ -4,6 +4,7 @@ import math
 
 from cascade.engine.balance import BALANCED_MW, balance, set_participation
 from cascade.engine.reactive import enforce_limits, reactive_gap, schedule_loads, schedule_units, share_reactive
+from cascade.engine.saved import Saved
 from cascade.engine.upper_branch import is_plausible, is_stable
 from cascade.engine.voltage_dependence import LEAST_RELAXATION, drawn, follow_voltage, take_back
 from cascade.engine.workspace import Workspace
@@ -30,8 +31,18 @@ def operate(
     A step of a continuation also injects the share `remaining` of `work.mismatch_pu`.
     """
     if solver is factors:
-        return _operate(None, factors, state, island, work, remaining)
-    return _operate.py_func(solver, factors, state, island, work, remaining)  # type: ignore[attr-defined]
+        return _operate(None, factors, state, island, work, remaining, math.nan)
+    expected_mw = _expected_losses_mw(factors, state, island, work, remaining)
+    return _operate.py_func(solver, factors, state, island, work, remaining, expected_mw)  # type: ignore[attr-defined]
+
+
+def _expected_losses_mw(factors: Factors, state: State, island: Island, work: Workspace, remaining: float) -> float:
+    """The losses by the compiled solver, or NaN. They spare pandapower the rounds that it would take to find them."""
+    start = Saved(state, island)
+    solved = _operate(None, factors, state, island, work, remaining, math.nan) == SOLVED
+    losses_mw = float(state.nodes["computed"][island.nodes].real.sum()) * state.base_mva
+    start.restore()
+    return losses_mw if solved else math.nan
 
 
 @kernel
@@ -42,11 +53,14 @@ def _operate(
     island: Island,
     work: Workspace,
     remaining: float,
+    expected_mw: float,
 ) -> int:
     """Each round balances the island, solves it, and switches the plants that are past a reactive limit.
 
     While the loads stay as they are, a round changes only the plants, and the compiled solver takes only a step or so
     in each. The voltages, the losses and the limits then converge together.
+
+    The losses are taken as `expected_mw`, unless that is NaN, from the second round until no plant switches.
     """
     nodes = state.nodes
     losses_mw, follows_voltage = begin(factors, state, island)
@@ -91,6 +105,11 @@ def _operate(
             return SOLVED if gap == 0 else SHORT_OF_VARS if gap > 0 else EXCESS_OF_VARS
         if agreed and remaining > 0:
             continue
+
+        if (switched or round_ == 0) and not math.isnan(expected_mw):
+            losses_mw = expected_mw
+            continue
+        expected_mw = math.nan
 
         # What the slack gave beyond its share is losses, for all to share. Unless the solver has distributed them,
         # a secant step finds them.

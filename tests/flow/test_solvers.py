@@ -4,9 +4,9 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
-from numba import njit
 from toy_grids import buses, confirm, line, load, random_net, simulate, simulator, twin_lines, unit
 
+from cascade.engine import operate
 from cascade.engine.islands import island_of
 from cascade.events.basic import Attack, Outage
 from cascade.flow.distributed_slack import find_delivery
@@ -37,6 +37,17 @@ def test_both_solvers_agree_on_every_single_outage_of_rts_gmlc(shared):
 
 def test_both_solvers_agree_on_a_net_with_every_kind_of_element():
     assert_same_cascades(pandapower.networks.example_multivoltage(), lambda grid: grid.branches.ids[::4])
+
+
+@pytest.mark.parametrize("wrong_mw", [np.nan, 0.0, 150.0])
+def test_pandapower_finds_the_losses_itself_if_the_compiled_solver_expects_wrong_ones(monkeypatch, wrong_mw):
+    def output_mva():
+        engine = simulator("case39", "pandapower")
+        return engine.run([Outage("branch:4-14")], keep=engine.snapshot, relays=False).phases[-1].detail.output_mva
+
+    expected = output_mva()
+    monkeypatch.setattr(operate, "_expected_losses_mw", lambda *_: wrong_mw)
+    np.testing.assert_allclose(output_mva(), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -186,5 +197,5 @@ def test_a_delivery_factor_is_what_an_injection_spares_the_slack_bus(seed):
     expected = [1 if node == slack else complex(spared(node, 1), spared(node, 1j)) for node in members]
     assert newton(factors, nodes, members)
     linearise(factors, nodes, members)
-    njit(lambda one, other: find_delivery(one, other))(factors, members)
+    find_delivery(factors, members)
     np.testing.assert_allclose(factors.delivery, expected, atol=1e-4)

@@ -42,3 +42,18 @@ def test_a_kernel_that_is_given_a_copy_leaves_the_original_alone(copied):
 def test_an_array_with_gaps_is_refused():
     with pytest.raises(TypeError, match="contiguous"):
         _scale(Mixed(np.ones((3, 4))[:, ::2], 1.0, np.zeros(1, np.int8)))
+
+
+@dataclass(frozen=True, eq=False)
+class Parts(Bundle):
+    first: np.ndarray
+    second: np.ndarray
+    third: np.ndarray
+
+
+@pytest.mark.parametrize("ends", [(2, 5, 7), (0, 0, 3), (4, 4, 4)])
+def test_the_parts_of_a_vector_are_laid_out_as_the_constructor_does(ends):
+    vector = np.arange(9, dtype=np.uint32)
+    quick, plain = Parts.of_parts(vector, ends), Parts(*np.split(vector, ends)[:3])
+    read = numba.njit(lambda parts: (list(parts.first), list(parts.second), list(parts.third)))
+    assert read(quick) == read(plain) == tuple(part.tolist() for part in (quick.first, quick.second, quick.third))
