@@ -5,6 +5,7 @@ them injects does not all arrive at the slack bus, since the losses change with 
 delivery factor, the inverse of its penalty factor. Where the slack bus is weakly connected, that is far from 1.
 """
 
+from cascade.flow.blocks import as_block, less_transposed, pair, store_pair
 from cascade.flow.factor import ONE, substitute_transposed
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
@@ -33,12 +34,15 @@ def find_delivery(factors: Factors, members: Indices) -> None:
     """delivery = 1 - dlosses/dinjection, where transpose(J) dlosses/dinjection = dlosses/dx. Overwrites `step`."""
     voltage, step = factors.voltage, factors.step
     for i in members:
-        step[i] = complex(-factors.power[i].imag, factors.power[i].real)
-    for i in members:
+        step[i] = 0
+    for i in members:  # step = -transpose(conj Y) V
+        own = pair(voltage, i)
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
             j = factors.y_column[entry]
-            s = voltage[i] * (factors.y[entry] * voltage[j]).conjugate()
-            step[j] += complex(s.imag, s.real)
+            store_pair(step, j, less_transposed(pair(step, j), as_block(pair(factors.y, entry)), own))
+    for i in members:
+        s, power = step[i] * voltage[i].conjugate(), factors.power[i]
+        step[i] = complex(-s.imag - power.imag, power.real - s.real)
     substitute_transposed(factors, members)
     for i in members:
         kind = factors.bus_type[i]
