@@ -66,7 +66,7 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
     both = ours, release
     found = [
         _first_command(both, folder, "cold", 1, "1.9 times"),
-        _first_command(both, folder, "warm", 2, "1.66 times"),
+        _first_command(both, folder, "warm", 4, "1.66 times"),
     ]
     for version in both:  # the kernels that the command did not need
         version.call("screen_s", path_of(CASE118), 2, 40)
@@ -78,8 +78,8 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
         *_cascades(both, "case6515rte.m", 1, 100, "3 times"),
         *_cascades(both, "case9241pegase", 1, 200, "3 times"),
         *_cascades(both, CASE118, 2, 400, "2 times"),
-        _row(f"A case of a screen, 600 double outages of {CASE118}", *_screened(both, CASE118, 2, 600), "2 times"),
-        *_against_pypowsybl(both, TEXAS, 600, 40, folder),
+        _row(f"A case of a screen, 3,000 double outages of {CASE118}", *_screened(both, CASE118, 2, 3000), "2 times"),
+        *_against_pypowsybl(both, TEXAS, 3200, 120, folder),
         *_against_pypowsybl(both, WESTERN, 300, 12, folder),
         _planning(ours, TEXAS),
         _planning(ours, WESTERN),
@@ -151,7 +151,7 @@ def _against_pypowsybl(both: tuple[Version, ...], name: str, count: int, its_cou
 
     screens = [(partial(each.call, "screen_s", path_of(name), 1), count) for each in both]
     ours_s, release_s, its_s = _net_case_s([*screens, (seconds, its_count)])
-    work = f"A case of a screen, {count} single outages of {name}"
+    work = f"A case of a screen, {count:,} single outages of {name}"
     return [
         _row(work, ours_s, release_s, "3 times" if name == WESTERN else ""),
         _row(work, ours_s, its_s, "30 times", f"pypowsybl, {its_count} outages"),

@@ -34,7 +34,8 @@ def _label(state: State) -> int:
     parent, live, powered = state.scratch.parent, state.scratch.flags, state.scratch.other_flags
     for i in range(count):
         parent[i], live[i], powered[i] = i, nodes[i].on, False
-    for branch in state.branches:
+    for k in state.join_order:
+        branch = state.branches[k]
         one, other = np.uint32(branch.from_node), np.uint32(branch.to_node)
         if branch.on and live[one] and live[other]:
             _join(parent, one, other)

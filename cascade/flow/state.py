@@ -12,6 +12,7 @@ import numpy as np
 from cascade.causes import LOSS_CAUSES
 from cascade.flow.records import Indices, Int8, Int32, Row, Table
 from cascade.grid.grid import Bools, Floats, Grid
+from cascade.grid.ordering import tree_first
 from reliability.bundle import Bundle
 
 PQ, PV, SLACK = 0, 1, 2  # the bus types of the power flow
@@ -142,6 +143,7 @@ class State(Bundle):
     loads: Table[Load]
     lost: Floats  # share of each load's demand, by cause
     shed_order: Indices  # loads by rising priority
+    join_order: Indices  # branches, those of a spanning tree first
     base_mva: float
     scratch: Scratch
 
@@ -209,4 +211,5 @@ def new_state(grid: Grid, by_current: bool = False) -> State:
     lost = np.zeros((len(loads), len(LOSS_CAUSES)))
     scratch = Scratch(*(np.zeros(len(nodes), dtype) for dtype in (np.uint32, bool, bool, float)))
     shed_order = np.argsort(grid.loads.priority, kind="stable")
-    return State(nodes, branches, units, loads, lost, shed_order, grid.base_mva, scratch)
+    join_order = tree_first(len(nodes), branches["from_node"], branches["to_node"], branches["on"])
+    return State(nodes, branches, units, loads, lost, shed_order, join_order, grid.base_mva, scratch)

@@ -1,12 +1,14 @@
-"""The order in which a factorisation eliminates the nodes, and the fill that this causes."""
+"""The order in which a factorisation eliminates the nodes, with its fill, and that in which branches join them."""
 
 from itertools import chain
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
+from scipy.sparse.csgraph import breadth_first_order
 from scipy.sparse.linalg import splu
 
-from cascade.grid.grid import Ints
+from cascade.grid.grid import Bools, Ints
 
 
 def elimination_order(links: sparse.csr_matrix) -> Ints:
@@ -41,3 +43,17 @@ def eliminate(size: int, one: Ints, other: Ints) -> tuple[Ints, Ints, Ints]:
             later[above].remove(above)
     row = np.repeat(np.arange(size), [len(neighbours) for neighbours in later])
     return row, np.fromiter(chain.from_iterable(later), np.int64), np.array(parent, np.int64)
+
+
+def tree_first(size: int, one: Ints, other: Ints, on: Bools) -> NDArray[np.uint32]:
+    """All links between these nodes, starting with a tree of those that are `on`, outwards from their lowest node.
+
+    A search for islands in this order nearly always does the same as at the link before, which the processor foresees.
+    """
+    links = sparse.csr_matrix((np.ones(np.count_nonzero(on)), (one[on], other[on])), shape=(size, size))
+    root = np.minimum(one, other).min(where=on, initial=size - 1)
+    reached, above = breadth_first_order(links, root, directed=False)
+    place = np.full(size, size)
+    place[reached] = np.arange(len(reached))
+    in_tree = (above[one] == other) | (above[other] == one)
+    return np.argsort(np.where(in_tree, np.maximum(place[one], place[other]), size), kind="stable").astype(np.uint32)
