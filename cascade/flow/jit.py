@@ -42,6 +42,11 @@ def inner_kernel(function: F) -> F:
     return cast(F, inner_njit(_nrt=False, **_OPTIONS)(_named(function)))
 
 
+def summing_kernel(function: F) -> F:
+    """An `inner_kernel` whose sums may be taken in any order, as vector instructions need."""
+    return cast(F, inner_njit(_nrt=False, **_OPTIONS | {"fastmath": {"contract", "reassoc"}})(_named(function)))
+
+
 def _compiled(function: F, allocates: bool) -> F:
     return njit(cache=True, _nrt=allocates, **_OPTIONS)(_named(function))
 

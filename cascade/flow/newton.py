@@ -2,10 +2,12 @@
 
 import math
 
+import numpy as np
+
 from cascade.flow.blocks import add_terms, as_block, pair, summed, zero
 from cascade.flow.distributed_slack import UNKNOWN, delivered_share, distribute, find_delivery, needs_delivery
 from cascade.flow.factor import ONE, factor, substitute
-from cascade.flow.jit import inner_kernel, kernel
+from cascade.flow.jit import inner_kernel, kernel, summing_kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, SLACK, Node
@@ -16,6 +18,8 @@ _GOOD_FALL = 0.05  # old factors are kept while the mismatch falls by this much 
 _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this share of the largest mismatch
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
 _ROUNDING = 1e-14
+_WIDEST_GAP = 8  # so many nodes in a row within a span may belong to other islands
+_SMALL_TURN = 0.2
 _STALE = 0.3  # the delivery factors are found anew if a step leaves this share of the mismatch or of the imbalance
 _SETTLED_PU = 1e-4  # at a smaller mismatch, the voltages are those of a solution and no passing iterate
 
@@ -50,6 +54,22 @@ def start(factors: Factors, nodes: Table[Node], members: Indices) -> None:
     for i in members:
         factors.voltage[i], factors.delivery[i] = nodes[i].voltage, 1
     _compute_power(factors, members)
+    _cover(factors, members)
+
+
+@inner_kernel
+def _cover(factors: Factors, members: Indices) -> None:
+    """Finds the spans. A loop over consecutive nodes runs in vector instructions, several times as fast."""
+    span, end = -1, 0
+    for i in members:
+        if span < 0 or i > end + _WIDEST_GAP:
+            span, end = span + 1, i
+            factors.span_start[span] = i
+        for other in range(end, i):
+            factors.inside[other] = False
+        factors.inside[i] = True
+        factors.span_end[span] = end = i + 1
+    factors.span_count[0] = span + 1
 
 
 @inner_kernel
@@ -63,36 +83,51 @@ def _compute_power(factors: Factors, members: Indices) -> None:
         factors.power[i] = voltage[i] * summed(current).conjugate()
 
 
-@inner_kernel
-def _mismatch(factors: Factors, members: Indices) -> tuple[float, float]:
+@summing_kernel
+def _mismatch(factors: Factors) -> tuple[float, float]:
     """Sets step = injection - power for the equations that count.
 
     Gives the largest of them, inf for NaN, and the active surplus that a Newton step would leave at the slack bus.
     """
-    largest = surplus = 0.0
-    for i in members:
-        missing = factors.injection[i] - factors.power[i]
-        p = missing.real if factors.bus_type[i] != SLACK else 0.0
-        q = missing.imag if factors.bus_type[i] == PQ else 0.0
-        factors.step[i] = complex(p, q)
-        largest = max(largest, max(abs(p), abs(q)))  # so nested, each turn waits for one comparison
-        surplus += missing.real * factors.delivery[i].real + q * factors.delivery[i].imag
-    return largest if math.isfinite(surplus) else math.inf, surplus
+    largest, surplus = np.int64(0), 0.0
+    for span in range(factors.span_count[0]):
+        for i in range(factors.span_start[span], factors.span_end[span]):
+            missing, delivery, inside = factors.injection[i] - factors.power[i], factors.delivery[i], factors.inside[i]
+            p = missing.real if inside & (factors.bus_type[i] != SLACK) else 0.0
+            q = missing.imag if inside & (factors.bus_type[i] == PQ) else 0.0
+            factors.step[i] = complex(p, q)
+            largest = max(largest, max(_size_as_bits(p), _size_as_bits(q)))
+            surplus += missing.real * delivery.real + q * delivery.imag if inside else 0.0
+    return np.int64(largest).view(np.float64) if math.isfinite(surplus) else math.inf, surplus
+
+
+@inner_kernel
+def _size_as_bits(number: float) -> np.int64:
+    """The bits of sizes are in the order of the sizes, and LLVM has vector instructions for the largest integer."""
+    return np.float64(abs(number)).view(np.int64)
 
 
 @inner_kernel
 def _advance(factors: Factors, members: Indices) -> None:
-    """V <- V (1 + dlogV) exp(j dangle). A small turn uses a rational form of modulus exactly 1."""
-    for i in members:
-        angle, growth = factors.step[i].real, 1 + factors.step[i].imag
-        if abs(angle) < 0.2:
+    """V <- V (1 + dlogV) exp(j dangle). A small turn uses a rational form of modulus exactly 1.
+
+    The step of another island's node is zero, so its voltage stays as it is.
+    """
+    small = True
+    for span in range(factors.span_count[0]):
+        for i in range(factors.span_start[span], factors.span_end[span]):
+            angle, growth = factors.step[i].real, 1 + factors.step[i].imag
             t = angle * (0.5 + angle * angle * (1 / 24))  # tan(angle / 2)
             growth /= 1 + t * t
-            turn = complex((1 - t * t) * growth, 2 * t * growth)
-        else:
-            turn = complex(math.cos(angle) * growth, math.sin(angle) * growth)
-        factors.last_voltage[i] = factors.voltage[i]
-        factors.voltage[i] *= turn
+            factors.last_voltage[i] = factors.voltage[i]
+            factors.voltage[i] *= complex((1 - t * t) * growth, 2 * t * growth)
+            small &= abs(angle) < _SMALL_TURN
+    if not small:
+        for i in members:
+            angle, growth = factors.step[i].real, 1 + factors.step[i].imag
+            if not abs(angle) < _SMALL_TURN:
+                turn = complex(math.cos(angle) * growth, math.sin(angle) * growth)
+                factors.voltage[i] = factors.last_voltage[i] * turn
 
 
 @inner_kernel
@@ -124,7 +159,7 @@ def refine(
     that is within the tolerance, only the changed nodes get their `voltage` and `computed`.
     """
     _load(factors, nodes, changed)
-    error, surplus = _mismatch(factors, members)
+    error, surplus = _mismatch(factors)
     goal = max(factors.tolerance_pu, min(_GOOD_FALL * error, _ROUGH_PU) if rough else 0.0)
     for i in range(len(factors.refactored)):
         factors.refactored[i] = False
@@ -134,7 +169,7 @@ def refine(
         renewed = factor(factors, members)
         if distributed and needs_delivery(delivered, renewed):
             find_delivery(factors, members)
-            error, surplus = _mismatch(factors, members)
+            error, surplus = _mismatch(factors)
             delivered = delivered_share(factors, participants)
             if delivered <= 0 and abs(surplus) > imbalance_pu and (factorisations > 0 or error < _SETTLED_PU):
                 error = math.inf  # this is beyond the nose: more generation only adds to what the slack bus lacks
@@ -149,7 +184,7 @@ def refine(
         _advance(factors, members)
         _compute_power(factors, members)
         before, expected, factorisations, steps = error, surplus, factorisations + refactor, steps + 1
-        error, surplus = _mismatch(factors, members)
+        error, surplus = _mismatch(factors)
         poor = not error <= max(_GOOD_FALL * before, goal)
         if poor:
             _outdate_mismatched(factors, members, _NOTICEABLE * min(error, before))
@@ -162,7 +197,7 @@ def refine(
             for i in members:
                 factors.voltage[i] = factors.last_voltage[i]
             _compute_power(factors, members)
-            error, surplus = _mismatch(factors, members)
+            error, surplus = _mismatch(factors)
         refactor = poor
 
     for i in members:

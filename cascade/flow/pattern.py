@@ -65,6 +65,10 @@ class Factors(Bundle):
     outdated: Bools  # rows to factor again before the next step
     refactored: Bools  # rows that the present solve has factored
     changed: Bools  # rows that may differ from those of phase 0, in y or in the factors
+    span_count: Indices  # one number: how many ranges of consecutive nodes cover the island that is being solved
+    span_start: Indices
+    span_end: Indices
+    inside: Bools  # by node of those spans: whether it belongs to the island
     injection: Complexes
     participation: Complexes  # how the injections take up one more unit of losses; the real parts add up to 1
     delivery: Complexes  # the active power that reaches the slack bus from a unit of P, and of Q, injected here
@@ -94,6 +98,10 @@ def analyse(state: State) -> Factors:
         outdated=np.ones(size, bool),
         refactored=np.zeros(size, bool),
         changed=np.ones(size, bool),
+        span_count=np.zeros(1, _INDEX),
+        span_start=np.zeros(size, _INDEX),
+        span_end=np.zeros(size, _INDEX),
+        inside=np.zeros(size, bool),
         injection=np.zeros(size, complex),
         participation=np.zeros(size, complex),
         delivery=np.ones(size, complex),

@@ -11,7 +11,9 @@ from cascade.engine.collapse.search import Search
 from cascade.engine.islands import island_of
 from cascade.engine.upper_branch import is_stable
 from cascade.events.basic import Outage
+from cascade.flow.newton import newton
 from cascade.flow.state import DEAD
+from cascade.grid.ordering import tree_first
 
 
 @pytest.fixture(scope="module")
@@ -70,6 +72,32 @@ def test_a_solution_that_old_factors_accept_is_stable_by_new_ones_too(engine):
             assert is_stable(network.factors.copied(), network.state.nodes, island, network.work, False)
 
     in_every_phase(engine, check)
+
+
+def test_a_solve_neither_reads_nor_moves_the_nodes_of_other_islands_between_its_own(engine):
+    network, interleaved = engine._network, []
+
+    def check(read):
+        for label in np.unique(read.island[read.energised]).tolist():
+            members, factors = island_of(network.state, label).nodes, network.factors.copied()
+            others = np.setdiff1d(np.arange(len(read.island)), members)
+            factors.injection[others] = factors.delivery[others] = np.nan
+            before, nodes = factors.voltage.copy(), network.state.copied().nodes
+            nodes["voltage"][members] *= 1.02
+            assert newton(factors, nodes, members)
+            assert (factors.voltage[others] == before[others]).all()
+            assert factors.voltage[members] == pytest.approx(read.voltage_pu[members], abs=1e-5)
+            interleaved.append(np.ptp(members) >= len(members))
+
+    in_every_phase(engine, check)
+    assert sum(interleaved) > 20
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_order_of_joining_holds_every_branch_once(seed):
+    rng = np.random.default_rng(seed)
+    (one, other), on = rng.integers(12, size=(2, seed)), rng.random(seed) < 0.7
+    assert sorted(tree_first(12, one, other, on)) == list(range(seed))
 
 
 def memory(network):
