@@ -14,13 +14,18 @@ from cascade.flow.state import PQ, Island, Node, State
 from cascade.grid.grid import Floats, Grid
 
 _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
+_SHARE_OF_FLOOR = 2 / 3
 _AT_SETPOINT_PU = 1e-4
 
 
 def branch_angles(state: State) -> Floats:
-    """The size of the angle across each branch's impedance, in radians."""
+    """The angle across each branch's impedance, in radians."""
     voltage, branches = state.nodes["voltage"], state.branches
-    return np.abs(np.angle(voltage[branches["from_node"]] * np.conj(branches["tap"] * voltage[branches["to_node"]])))
+    return np.angle(voltage[branches["from_node"]] * np.conj(branches["tap"] * voltage[branches["to_node"]]))
+
+
+def lowest_plausible_pu(floor_pu: Floats) -> Floats:
+    return np.maximum(floor_pu * _SHARE_OF_FLOOR, _LOWEST_PU)
 
 
 def choose_tested(work: Workspace, state: State, grid: Grid) -> None:
@@ -29,7 +34,7 @@ def choose_tested(work: Workspace, state: State, grid: Grid) -> None:
     Network equivalents have branches at any angle, and behind a negative reactance dV/dQ is negative.
     """
     nodes, branches = state.nodes, state.branches
-    work.angle_tested[:] = branch_angles(state) < np.radians(60)
+    work.angle_tested[:] = np.abs(branch_angles(state)) < np.radians(60)
     work.sensitivity_tested[:] = np.abs(nodes["voltage"]) > 0.7
     # One branch further too: a three-winding transformer's negative winding reverses it behind the other two.
     ends = np.column_stack([branches["from_node"], branches["to_node"]])
@@ -43,7 +48,7 @@ def is_plausible(state: State, island: Island, work: Workspace) -> bool:
     nodes, plausible = state.nodes, True
     for i in island.nodes:
         square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
-        plausible &= (square > max(work.floor_pu[i] * 2 / 3, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
+        plausible &= (square > max(work.floor_pu[i] * _SHARE_OF_FLOOR, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
     for k in island.branches:
         branch = state.branches[k]
         across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()

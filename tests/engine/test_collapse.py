@@ -173,7 +173,7 @@ def test_a_tie_of_a_few_percent_of_the_lost_transfer_opens(solver, exporter_mw, 
 @pytest.mark.external
 def test_the_transformer_of_a_small_slack_unit_is_not_said_to_lose_synchronism(shared):
     """Every unit has a maximum of 9,999 MW, and one that gives 8 MW is the slack bus. The rounds undo each other."""
-    trips = simulate(shared / "grids/psse/IEEE300Bus.raw", ["branch:4-16"]).trips
+    trips = simulate(shared / "grids/psse/IEEE300Bus.raw", ["branch:126-127"]).trips
     assert next(trip.cause for trip in trips if trip.id == "branch:9005-9055") == "voltage_collapse"
 
 

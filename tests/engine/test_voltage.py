@@ -3,7 +3,8 @@ import pandapower as pp
 import pytest
 from toy_grids import buses, confirm, line, load, lost, simulate, simulator, unit
 
-from cascade.engine.collapse.limits import _critical_quantity, furthest_below_floor
+from cascade.engine.collapse.limits import furthest_below_floor
+from cascade.engine.collapse.nose import _critical_quantity
 from cascade.engine.islands import island_of
 from cascade.events.basic import LoadChange, Outage
 

@@ -7,7 +7,7 @@ With the voltages x, and u the MW that are shed from each load and curtailed fro
                 x on the upper branch of the PV curve
                 |V| >= floor    if anything is shed
 
-by continuation power flow (`continuation`), linearisation of the limit that stops it (`limits`, `jacobian`),
+by continuation power flow (`continuation`), linearisation of the limit that stops it (`nose`, `limits`, `jacobian`),
 shedding in merit order (`shedding`) and bisection (`search`). Where no u will do, equipment trips
 (`forced_trips`). docs/model/voltage-collapse.md derives each step, and docs/reference/controls.md lists the constants.
 """

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from cascade.engine.collapse.limits import WEAK_AREA, Limit
+from cascade.engine.collapse.limits import Limit
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.islands import mark_spare
 from cascade.engine.upper_branch import branch_angles
@@ -18,6 +18,7 @@ from cascade.grid.grid import Floats
 
 Kind = Literal["shunt", "branch", "unit", "node"]
 
+_WEAK_AREA = 0.1  # the nodes whose sensitivity is at least this share of the largest
 _NOTHING_PU = 1e-4
 _LEAD = 4  # a trip cannot be taken back, so a unit must help this many times as much as anything that is left
 _OPPOSED = 0.3  # a round has overshot if each of its MW adds this much to the next violation
@@ -55,7 +56,7 @@ def critical_bus(state: State, limit: Limit, cause: str) -> ForcedTrip:
 
 
 def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Floats, last: Round) -> ForcedTrip | None:
-    """The weak ties between two areas, if the last round has driven them past their limit in the other direction.
+    """The weak ties between two areas, if the `last` round has driven them past their limit in the other direction.
 
     Each one's reading is the angle across it. If all are small, nothing shows that the areas would slip, and the trip
     is only the last resort of a search whose rounds undo each other.
@@ -66,7 +67,7 @@ def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Flo
     rows = island.branches[np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE]
     if len(rows) == 0:
         return None
-    angle = np.degrees(branch_angles(state)[rows])
+    angle = np.degrees(np.abs(branch_angles(state)[rows]))
     cause = "loss_of_synchronism" if angle.max() > _SLIPPING_DEG else "voltage_collapse"
     return ForcedTrip("branch", cause, rows, angle, "degrees", len(rows))
 
@@ -80,7 +81,7 @@ def units_at_minimum(
     if not np.count_nonzero(at_minimum := (minimum_mw > 0) & ~left[count:]):
         return None
     rate = relief_per_mw[count:] * at_minimum
-    leading = rate > max(_LEAD * relief_per_mw[left].max(initial=0), WEAK_AREA)
+    leading = rate > max(_LEAD * relief_per_mw[left].max(initial=0), _WEAK_AREA)
     if not leading.any():
         return None
     at = state.units["node"][island.units]
@@ -99,7 +100,7 @@ def reactive_surplus(state: State, island: Island, limit: Limit) -> ForcedTrip |
     those, an under-excited plant trips, and its reading is the surplus. A bus trips only at an over-voltage.
     """
     nodes, members, violation = state.nodes, island.nodes, abs(limit.violation_pu)
-    weight = np.where(limit.w.imag > WEAK_AREA * limit.w.imag.max(), limit.w.imag, 0)
+    weight = np.where(limit.w.imag > _WEAK_AREA * limit.w.imag.max(), limit.w.imag, 0)
     squared = np.abs(nodes["voltage"]) ** 2
 
     def trip(kind: Kind, rows: Indices, made_pu: Floats, relief: Floats, merit: Floats) -> ForcedTrip | None:

@@ -5,18 +5,53 @@ Each vector is complex and indexed by node. A power is P + jQ, and a change of x
 
 import numpy as np
 
+from cascade.engine.balance import set_participation
 from cascade.flow.factor import ONE, substitute, substitute_transposed
 from cascade.flow.jit import inner_kernel, kernel
+from cascade.flow.newton import linearise
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices
-from cascade.flow.state import PQ, SLACK
+from cascade.flow.state import PQ, SLACK, Island, State
 from cascade.grid.grid import Complexes
 
 
-def response(factors: Factors, members: Indices, power: Complexes) -> Complexes:
-    """The change of x for a change of the injections: J dx = power."""
-    _solve(factors, members, power, False, change := np.zeros(len(power), complex))
-    return change
+class Linearisation:
+    """Factors J at an island's present voltages and bus types.
+
+    The slack bus balances a change of the injections. If it is `distributed`, the participants do, with the losses.
+    """
+
+    def __init__(self, factors: Factors, state: State, island: Island, distributed: bool) -> None:
+        self._factors, self._members = factors, island.nodes
+        self._balance: tuple[Complexes, Complexes] | None = None
+        linearise(factors, state.nodes, island.nodes)
+        if distributed:
+            shares, slack = np.zeros(len(state.nodes), complex), slack_of(state, island)
+            set_participation(shares, state, island, island.nodes, bool(state.loads["ufls_shed"][island.loads].any()))
+            # The gradient of the slack bus's active power is -j times that of its reactive power.
+            delivery = sensitivity(factors, island.nodes, 1j * reactive_gradient(factors, slack))
+            delivery[slack] = 1
+            if delivered := np.vdot(delivery, shares).real:
+                self._balance = delivery, shares / delivered
+
+    def response(self, power: Complexes) -> Complexes:
+        """The change of x for a change of the injections: J dx = power."""
+        if self._balance:
+            delivery, shares = self._balance
+            power = power - shares * np.vdot(delivery, power).real
+        _solve(self._factors, self._members, power, False, change := np.zeros(len(power), complex))
+        return change
+
+    def sensitivity(self, gradient: Complexes) -> Complexes:
+        w = sensitivity(self._factors, self._members, gradient)
+        if self._balance:
+            delivery, shares = self._balance
+            w -= delivery * np.vdot(w, shares).real
+        return w
+
+
+def slack_of(state: State, island: Island) -> int:
+    return int(island.plants[state.nodes["bus_type"][island.plants] == SLACK][0])
 
 
 def sensitivity(factors: Factors, members: Indices, gradient: Complexes) -> Complexes:

@@ -11,6 +11,7 @@ from cascade.engine.collapse.forced_trips import (
     reactive_surplus,
     units_at_minimum,
 )
+from cascade.engine.collapse.nose import nose
 from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
 from cascade.engine.operate import NO_GENERATOR, NO_SOLUTION, SOLVED, operate
 from cascade.engine.saved import Saved
@@ -101,7 +102,7 @@ class Search:
         """Each round linearises the limit at which the path ended, sheds against it, and follows the path again."""
         state, island, deferred_pu = self.state, self.island, self.work.deferred_pu
         rounds: list[Round] = []
-        overshot = False
+        overshot: Round | None = None
         limit, relief = None, shedding.taken_mw  # both are set by the first round
         for _ in range(_MAX_ROUNDS):
             if path.status == NO_GENERATOR:
@@ -128,7 +129,11 @@ class Search:
             if at_nose and rounds and (ties := overshot_ties(state, island, limit, relief, rounds[-1])):
                 if overshot:  # to and fro: no round is fine enough for what these ties can carry
                     return ties
-                overshot = True
+                overshot = rounds[-1]
+            elif at_nose and overshot:
+                ties = overshot_ties(state, island, limit, relief, overshot)
+                if ties and ties.cause == "loss_of_synchronism":  # a round against the overshoot has left them slipping
+                    return ties
             if units := units_at_minimum(state, island, limit, shedding, relief):
                 return units
             step = shedding.next_round(relief, abs(limit.violation_pu) * state.base_mva, staged=at_nose)
@@ -144,7 +149,7 @@ class Search:
 
     def _limit(self, path: Path) -> limits.Limit:
         if path.status == NO_SOLUTION:
-            return limits.nose(self.factors, self.state, self.island, self.work, path)
+            return nose(self.factors, self.state, self.island, self.work, path)
         if path.status == SOLVED:
             return limits.voltage_floor(self.factors, self.state, self.island, self.work)
         return limits.slack_reactive_limit(self.factors, self.state, self.island)
