@@ -75,8 +75,8 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
         *found,
         _row(f"Reading and preparing {WESTERN}", *loads_s, "2 times"),
         *_cascades(both, WESTERN, 1, 150, "3 times"),
-        *_cascades(both, "case6515rte.m", 1, 100, "3 times"),
-        *_cascades(both, "case9241pegase", 1, 200, "3 times"),
+        *_cascades(both, "case6515rte.m", 1, 1000, "3 times"),
+        *_cascades(both, "case9241pegase", 1, 1000, "3 times"),
         *_cascades(both, CASE118, 2, 400, "2 times"),
         _row(f"A case of a screen, 3,000 double outages of {CASE118}", *_screened(both, CASE118, 2, 3000), "2 times"),
         *_against_pypowsybl(both, TEXAS, 3200, 120, folder),
@@ -109,7 +109,7 @@ def _cascades(both: tuple[Version, ...], name: str, order: int, count: int, targ
     drawn = outages(both[0], path, order, count)
     runs = np.array([[version.call("cascade_s", path, each, None, 0) for version in both] for each in drawn])
     seconds, phases = runs[..., 0], runs[..., 1]
-    work = f"A cascade, mean of {count} {'single' if order == 1 else 'double'} outages of {name}"
+    work = f"A cascade, mean of {count:,} {'single' if order == 1 else 'double'} outages of {name}"
     found = [_row(work, *seconds.mean(axis=0), target)]
     if (long := phases.max(axis=1) > LONG_PHASES).any():
         ours, its = phases[long].sum(axis=0)
