@@ -15,7 +15,8 @@ from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder, Flags
 from numba.core.errors import TypingError
 
-# These look for what no kernel has: closures, comprehensions, `with` blocks, literal arguments, and array expressions.
+# These look for what no kernel has: closures, comprehensions, `with` blocks and literal arguments. One fuses the loops
+# of array expressions, which no inner loop has.
 _UNUSED_PASSES = {
     "find_literally",
     "inline_closure_likes",

@@ -1,5 +1,8 @@
 """Kernels that call inner kernels, which have no machine code of their own."""
 
+import ast
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -29,3 +32,18 @@ def test_every_kernel_that_calls_an_inner_one_gets_its_values_and_its_errors():
     assert twice(values, 4.0) == pytest.approx(np.maximum([values, 2 * values], 1).sum() / 4)
     with pytest.raises(ValueError, match="negative"):
         twice(values, -1.0)
+
+
+def test_no_kernel_needs_a_pass_that_the_compiler_leaves_out():
+    """Such a kernel would fail only at its first call."""
+    root, unsupported = Path(__file__).parents[2], (ast.comprehension, ast.Lambda, ast.FunctionDef, ast.With)
+    words = "kernel", "njit", "inner"
+    kernels = [
+        node
+        for path in (*root.glob("cascade/**/*.py"), *root.glob("reliability/**/*.py"))
+        for node in ast.parse(path.read_bytes()).body
+        if any(word in ast.unparse(each) for each in getattr(node, "decorator_list", ()) for word in words)
+    ]
+    assert len(kernels) > 100
+    for kernel in kernels:
+        assert not any(isinstance(node, unsupported) for line in kernel.body for node in ast.walk(line)), kernel.name

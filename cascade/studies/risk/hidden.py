@@ -49,4 +49,7 @@ def follows(draw: Ints, branch: int, beside: int, chance: float) -> bool:
 
 @njit(cache=True)
 def _each_follows(draws: Ints, branches: Ints, beside: Ints, chance: float) -> Bools:
-    return np.array([follows(draws[k], branches[k], beside[k], chance) for k in range(len(beside))], np.bool_)
+    failing = np.empty(len(beside), np.bool_)
+    for k in range(len(beside)):
+        failing[k] = follows(draws[k], branches[k], beside[k], chance)
+    return failing
