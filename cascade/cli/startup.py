@@ -104,14 +104,20 @@ def import_libraries() -> None:
 
 
 def copy_empty_tables() -> None:
-    """pandapower makes three empty nets to read one, each column by itself. A copy of a table is far quicker."""
+    """pandapower makes three empty nets to read one, each column by itself. A copy is far quicker."""
+    import pandas as pd
+
     net_class: Any = import_module("pandapower").pandapowerNet
     if not (make := getattr(net_class, "create_dataframes", None)):
         return
 
     @cache
+    def column(dtype: Any) -> Any:
+        return make({"table": {"column": dtype}})["table"]["column"]
+
+    @cache
     def empty(columns: tuple[tuple[str, Any], ...]) -> Any:
-        return make({"table": dict(columns)})["table"].copy()  # the first copy joins the columns in blocks
+        return pd.DataFrame({name: column(dtype) for name, dtype in columns})
 
     def create_dataframes(entries: dict[str, Any]) -> dict[str, Any]:
         tables = {name: columns for name, columns in entries.items() if isinstance(columns, dict)}
