@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cascade.engine.collapse.limits import Limit
-from cascade.engine.collapse.shedding import NOTHING_MW, Round, Shedding
+from cascade.engine.collapse.shedding import NOTHING_MW, OPPOSED, Round, Shedding
 from cascade.engine.islands import mark_spare
 from cascade.engine.upper_branch import branch_angles
 from cascade.flow.records import Indices
@@ -21,7 +21,6 @@ Kind = Literal["shunt", "branch", "unit", "node"]
 _WEAK_AREA = 0.1  # the nodes whose sensitivity is at least this share of the largest
 _NOTHING_PU = 1e-4
 _LEAD = 4  # a trip cannot be taken back, so a unit must help this many times as much as anything that is left
-_OPPOSED = 0.3  # a round has overshot if each of its MW adds this much to the next violation
 _ACROSS_A_TIE = 0.5  # the least step of Re(w), whose largest size is 1, from one end of a tie to the other
 _SLIPPING_DEG = 45
 _OVER_VOLTAGE_PU = 1.1  # the top of the usual emergency voltage range
@@ -61,7 +60,7 @@ def overshot_ties(state: State, island: Island, limit: Limit, relief_per_mw: Flo
     Each one's reading is the angle across it. If all are small, nothing shows that the areas would slip, and the trip
     is only the last resort of a search whose rounds undo each other.
     """
-    if relief_per_mw @ last.added_to(0 * relief_per_mw, last.size_mw) > -_OPPOSED * last.size_mw:
+    if relief_per_mw @ last.added_to(0 * relief_per_mw, last.size_mw) > -OPPOSED * last.size_mw:
         return None
     one, other = (state.branches[end][island.branches] for end in ("from_node", "to_node"))
     rows = island.branches[np.abs(limit.w.real[one] - limit.w.real[other]) > _ACROSS_A_TIE]

@@ -103,7 +103,7 @@ class Search:
         state, island, deferred_pu = self.state, self.island, self.work.deferred_pu
         rounds: list[Round] = []
         overshot: Round | None = None
-        limit, relief = None, shedding.taken_mw  # both are set by the first round
+        limit = None
         for _ in range(_MAX_ROUNDS):
             if path.status == NO_GENERATOR:
                 break
@@ -114,7 +114,9 @@ class Search:
             if path.status == SOLVED and (not rounds or self._above_floor()):
                 rounds = self._restore_load(shedding, rounds)
                 if len(rounds) > 1:
-                    self._exchange(shedding, rounds, relief)
+                    self._exchange(shedding, rounds)
+                    for each in rounds:
+                        self._net_out(shedding, each.relief)
                 return SOLVED
 
             limit = self._limit(path)
@@ -176,17 +178,33 @@ class Search:
             kept.append(each._replace(size_mw=enough))
         return kept
 
-    def _exchange(self, shedding: Shedding, rounds: list[Round], relief: Floats) -> None:
+    def _exchange(self, shedding: Shedding, rounds: list[Round]) -> None:
         """Earlier rounds also relieve the last limit, but at more MW than its own merit order would.
 
         This takes that relief from its merit order as well and bisects again, and keeps the result if it sheds less.
         """
         before, before_mw = Saved(self.state, self.island), shedding.taken_mw
-        step = shedding.replacement(relief)
+        step = shedding.replacement(rounds[-1].relief)
         if step and self._try(shedding, step.added_to(before_mw, step.size_mw)):
             self._restore_load(shedding, [*(each for each in rounds if each.size_mw), step])
-            if shedding.taken_mw.sum() >= before_mw.sum():
-                before.restore()
+            self._keep_the_less(shedding, before, before_mw)
+
+    def _net_out(self, shedding: Shedding, relief: Floats) -> None:
+        """A round that overshoots meets another limit, and later rounds then undo it, as by curtailing where it shed.
+
+        Neither can be bisected away alone. This tries only their net effect, and keeps the result if it sheds less.
+        """
+        if not (netted := shedding.netted(relief)):
+            return
+        (unrelated_mw, step), before, before_mw = netted, Saved(self.state, self.island), shedding.taken_mw
+        if self._try(shedding, step.added_to(unrelated_mw, step.size_mw)):
+            self._restore_load(shedding, [step])
+            self._keep_the_less(shedding, before, before_mw)
+
+    def _keep_the_less(self, shedding: Shedding, before: Saved, before_mw: Floats) -> None:
+        if shedding.taken_mw.sum() >= before_mw.sum():
+            before.restore()
+            shedding.taken_mw = before_mw
 
     def _try(self, shedding: Shedding, taken_mw: Floats) -> bool:
         """Moves to the operating point with this shedding if there is one, and otherwise changes nothing."""

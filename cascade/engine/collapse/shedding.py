@@ -18,12 +18,14 @@ _LEAST_RELIEF = 0.02  # per MW. A load or unit that gives less is outside the co
 _MARGIN = 0.1  # a round aims this much beyond the linear estimate, which falls short of a curved boundary
 _STAGE_SHARE, _LEAST_STAGE_MW = 0.05, 500.0  # the most that one linearisation is trusted for; of the island's load
 _TIED = 1e-4  # reliefs that differ by less than this share are equal, so twin loads shed alike
+OPPOSED = 0.3  # controls work against a limit if each of their MW adds this much to its violation
 NOTHING_MW = 1e-9
 
 
 class Round(NamedTuple):
     """The merit order against one limit, and how far along it to go."""
 
+    relief: Floats  # that each MW of any control gives at this limit
     controls: Ints
     amount_mw: Floats  # what each has left
     first_mw: Floats  # where in the merit order each begins and ends; controls of equal relief share one span
@@ -164,16 +166,18 @@ class Shedding:
         The margin also counts the relief that earlier rounds give here, so that the rounds at one
         limit grow geometrically and soon end. A `staged` round takes no more than one stage.
         """
-        left_mw = self.available_mw - self.taken_mw
+        wanted_mw = violation_mw + _MARGIN * (violation_mw + float(np.maximum(relief, 0) @ self.taken_mw))
+        return self._merit_order(relief, self.taken_mw, wanted_mw, self._stage_mw if staged else math.inf)
+
+    def _merit_order(self, relief: Floats, taken_mw: Floats, wanted_mw: float, most_mw: float) -> Round | None:
+        left_mw = self.available_mw - taken_mw
         offers = ((relief > _LEAST_RELIEF) & (left_mw > NOTHING_MW)).nonzero()[0]
         if len(offers) == 0:
             return None
         offers = offers[(-relief[offers]).argsort()]
-        wanted_mw = violation_mw + _MARGIN * (violation_mw + float(np.maximum(relief, 0) @ self.taken_mw))
         amount_mw, first_mw, last_mw = left_mw[offers], np.empty(len(offers)), np.empty(len(offers))
-        most_mw = self._stage_mw if staged else math.inf
         size_mw, share = _measure(relief[offers], amount_mw, first_mw, last_mw, wanted_mw, most_mw)
-        return Round(offers, amount_mw, first_mw, last_mw, size_mw, share)
+        return Round(relief, offers, amount_mw, first_mw, last_mw, size_mw, share)
 
     def replacement(self, relief: Floats) -> Round | None:
         """A round that gives the relief of all that was taken from controls lower in this merit order, if any was."""
@@ -181,6 +185,15 @@ class Shedding:
         poorer = (relief > _LEAST_RELIEF) & (relief < best * (1 - _MARGIN))
         given_mw = relief[poorer] @ self.taken_mw[poorer]
         return self.next_round(relief, given_mw, staged=False) if given_mw else None
+
+    def netted(self, relief: Floats) -> tuple[Floats, Round] | None:
+        """If some controls work against this limit: those that are unrelated, and a round of the same net relief."""
+        if not self.taken_mw[relief < -OPPOSED].any():
+            return None
+        unrelated_mw = self.taken_mw * (np.abs(relief) <= OPPOSED)
+        net_mw = max(float(relief @ (self.taken_mw - unrelated_mw)), NOTHING_MW)
+        step = self._merit_order(relief, unrelated_mw, net_mw, math.inf)
+        return (unrelated_mw, step) if step else None
 
     def apply(self, taken_mw: Floats) -> None:
         """Writes these controls into the state."""
