@@ -5,8 +5,8 @@ of kernels. They take turns at each cascade, from the same random outages, and s
 slows both alike. For the same reason they run the first command side by side on that core. A few long cascades, of over
 100 phases, can decide a mean, and they take another course under release 1's rules. So the mean is also given without
 them, and so is their time for each phase. A case of a screen is the public `screen` net of one with a single case, so
-it includes the rows, the statistics and the checks; it is the best of three runs. pypowsybl has a distributed slack and
-reactive limits.
+it includes the rows, the statistics and the checks; it is the best of three runs. A screen has thousands of cases, so
+that it holds its share of the rare collapses. pypowsybl has a distributed slack and reactive limits.
 """
 
 import compileall
@@ -80,7 +80,7 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
         *_cascades(both, CASE118, 2, 400, "2 times"),
         _row(f"A case of a screen, 3,000 double outages of {CASE118}", *_screened(both, CASE118, 2, 3000), "2 times"),
         *_against_pypowsybl(both, TEXAS, 3200, 120, folder),
-        *_against_pypowsybl(both, WESTERN, 300, 12, folder),
+        *_against_pypowsybl(both, WESTERN, 2000, 12, folder),
         _planning(ours, TEXAS),
         _planning(ours, WESTERN),
     ]
