@@ -14,6 +14,9 @@ from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, DefaultPassBuilder, Flags
 from numba.core.errors import TypingError
+from numba.core.typed_passes import NativeLowering
+
+from reliability.lowering import KernelLowering
 
 # These look for what no kernel has: closures, comprehensions, `with` blocks and literal arguments. One fuses the loops
 # of array expressions, which no inner loop has.
@@ -126,7 +129,11 @@ class KernelCompiler(Compiler):
 
     def define_pipelines(self) -> list[Any]:
         pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
-        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _UNUSED_PASSES]
+        pipeline.passes = [
+            (KernelLowering if step is NativeLowering else step, description)
+            for step, description in pipeline.passes
+            if step.name() not in _UNUSED_PASSES
+        ]
         pipeline.finalize()
         return [pipeline]
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from reliability import bundle, compiler
+from reliability import bundle, compiler, lowering
 from reliability.jit import inner_njit, njit
 
 F = TypeVar("F", bound=Callable[..., object])
@@ -19,7 +19,7 @@ def _digest() -> str:
         (package / name).read_bytes()
         for name in ("causes.py", "flow/blocks.py", "flow/records.py", "flow/row_access.py", "engine/workspace.py")
     ]
-    sources += [Path(str(module.__file__)).read_bytes() for module in (bundle, compiler)]
+    sources += [Path(str(module.__file__)).read_bytes() for module in (bundle, compiler, lowering)]
     return hashlib.sha256(b"".join(sources)).hexdigest()[:8]
 
 

@@ -34,6 +34,24 @@ def test_every_kernel_that_calls_an_inner_one_gets_its_values_and_its_errors():
         twice(values, -1.0)
 
 
+def _moved(source, target, index):
+    target[index] = source[index]
+    return source[index], target[index]
+
+
+@pytest.mark.parametrize(
+    ("source", "target"),
+    [(bool, bool), (np.int8, np.int64), (np.int64, np.uint8), (np.uint32, float), (float, bool), (complex, complex)],
+)
+def test_an_element_is_read_and_written_as_numpy_does(source, target):
+    compiled = njit(cache=False)(_moved)
+    for step, index in [(1, 0), (1, -1), (1, np.int8(-100)), (1, np.uint8(200)), (1, np.uint64(299)), (2, -2)]:
+        values = np.random.default_rng(0).integers(1, 120, 300 * step).astype(source)[::step]
+        ours, numpys = np.zeros((2, 300), target)
+        assert compiled(values, ours, index) == _moved(values, numpys, index)
+        assert (ours == numpys).all()
+
+
 def test_no_kernel_needs_a_pass_that_the_compiler_leaves_out():
     """Such a kernel would fail only at its first call."""
     root, unsupported = Path(__file__).parents[2], (ast.comprehension, ast.Lambda, ast.FunctionDef, ast.With)
