@@ -8,6 +8,7 @@ from cascade.engine.saved import Saved
 from cascade.engine.upper_branch import is_plausible, is_stable
 from cascade.engine.voltage_dependence import LEAST_RELAXATION, drawn, follow_voltage, take_back
 from cascade.engine.workspace import Workspace
+from cascade.flow.blocks import squared_size
 from cascade.flow.distributed_slack import is_weak
 from cascade.flow.jit import kernel
 from cascade.flow.newton import refine, start
@@ -178,7 +179,7 @@ def commit(state: State, island: Island, by_current: bool) -> None:
         branch.from_mva, branch.to_mva = one * from_current.conjugate(), other * to_current.conjugate()
         near, far = (from_current, to_current) if by_current else (branch.from_mva, branch.to_mva)
         near, far = near * branch.from_weight, far * branch.to_weight
-        branch.loading = math.sqrt(max(near.real**2 + near.imag**2, far.real**2 + far.imag**2)) / branch.rating_mva
+        branch.loading = math.sqrt(max(squared_size(near), squared_size(far))) / branch.rating_mva
     share_reactive(state, island)
     for i in island.nodes:
         nodes[i].stale = False

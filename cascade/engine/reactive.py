@@ -3,6 +3,7 @@
 import math
 
 from cascade.engine.workspace import Workspace
+from cascade.flow.blocks import squared_size
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, PV, SLACK, Island, Node, State
@@ -99,7 +100,7 @@ def enforce_limits(nodes: Table[Node], members: Indices, slack: int) -> bool:
             if gap != 0:
                 node.limit, changed = (1 if gap > 0 else -1), True
         elif node.releases < _MAX_RELEASES and node.min_q < node.max_q:
-            magnitude = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+            magnitude = math.sqrt(squared_size(node.voltage))
             if (magnitude - node.setpoint) * node.limit > _V_TOLERANCE_PU:
                 node.limit, node.releases, changed = 0, node.releases + 1, True
         regulating += node.limit == 0

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cascade.causes import declared
+from cascade.flow.blocks import squared_size
 from cascade.flow.jit import kernel
 from cascade.flow.records import Int8, Int32, Row, Table
 from cascade.flow.state import DEAD, State
@@ -178,7 +179,7 @@ def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, rese
             out = reading > PICKUP
         else:
             node = state.nodes[relay.element]
-            reading = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+            reading = math.sqrt(squared_size(node.voltage))
             out = reading > relay.limit if relay.measure == VOLTAGE_ABOVE else reading < relay.limit
             out = out and node.island != DEAD and (sheddable[relay.element] or not relay.needs_load)
         if not out and relay.rate == 0:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from cascade.engine.workspace import Workspace
+from cascade.flow.blocks import squared_size
 from cascade.flow.factor import factor, substitute
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.newton import linearise
@@ -47,8 +48,9 @@ def is_plausible(state: State, island: Island, work: Workspace) -> bool:
     """No voltage is extreme or under two thirds of its floor, and no angle across a branch is beyond 90 degrees."""
     nodes, plausible = state.nodes, True
     for i in island.nodes:
-        square = nodes[i].voltage.real ** 2 + nodes[i].voltage.imag ** 2
-        plausible &= (square > max(work.floor_pu[i] * _SHARE_OF_FLOOR, _LOWEST_PU) ** 2) & (square < _HIGHEST_PU**2)
+        square = squared_size(nodes[i].voltage)
+        lowest_pu = max(work.floor_pu[i] * _SHARE_OF_FLOOR, _LOWEST_PU)
+        plausible &= (square > lowest_pu * lowest_pu) & (square < _HIGHEST_PU * _HIGHEST_PU)
     for k in island.branches:
         branch = state.branches[k]
         across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
@@ -69,7 +71,7 @@ def is_stable(factors: Factors, nodes: Table[Node], island: Island, work: Worksp
     for i in island.plants:
         node = nodes[i]
         regulates = node.limit != 0 and node.min_q < node.max_q
-        magnitude = math.sqrt(node.voltage.real**2 + node.voltage.imag**2)
+        magnitude = math.sqrt(squared_size(node.voltage))
         if regulates and (magnitude - node.setpoint) * node.limit > _AT_SETPOINT_PU:
             return False
     if converged_here:

@@ -2,6 +2,10 @@
 
 numba compiles the four entries of a block one by one. These few functions tell LLVM that they are one vector, so
 that a product of two blocks is two instructions where the processor has them, in place of eight.
+
+The block [[a, b], [c, d]] is kept as [a, d, c, b], and a pair of numbers as [p, q, p, q]. Their product lane by lane
+then holds the four terms of the matrix product, and a vector plus its reverse adds them up. Unlike a sum of
+neighbouring lanes, that is quick on every processor.
 """
 
 from collections.abc import Callable
@@ -9,6 +13,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 
 _PAIR, _VECTOR = ir.VectorType(ir.DoubleType(), 2), ir.VectorType(ir.DoubleType(), 4)
@@ -46,7 +51,7 @@ def _twice(builder: Any, memory: Any, index: Any) -> Any:
 
 
 def _sums(builder: Any, terms: Any) -> Any:
-    return builder.fadd(_picked(builder, terms, 0, 2), _picked(builder, terms, 1, 3))
+    return builder.fadd(_picked(builder, terms, 0, 1), _picked(builder, terms, 3, 2))
 
 
 def _plus_product(builder: Any, total: Any, left: Any, right: Any) -> Any:
@@ -60,14 +65,14 @@ def zero(typing: Any) -> Any:
 
 @intrinsic
 def packed(typing: Any, block: Any) -> Any:
-    """The entries [a, b, c, d] of a `Block`."""
+    """The entries of a `Block`."""
     return _PACKED(block), _code(lambda builder, at: builder.load(builder.bitcast(at, _VECTOR.as_pointer()), align=8))
 
 
 @intrinsic
 def of_entries(typing: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
     """The packed block [[a, b], [c, d]]. A block that is stored as a whole can be loaded again at once."""
-    return _PACKED(*4 * [types.float64]), _code(lambda builder, *entries: _vector(builder, entries))
+    return _PACKED(*4 * [types.float64]), _code(lambda builder, a, b, c, d: _vector(builder, (a, d, c, b)))
 
 
 @intrinsic
@@ -95,15 +100,31 @@ def negated(typing: Any, block: Any) -> Any:
 
 
 @intrinsic
+def plus(typing: Any, block: Any, other: Any) -> Any:
+    return _PACKED(_PACKED, _PACKED), _code(lambda builder, block, other: builder.fadd(block, other))
+
+
+@intrinsic
 def add_product(typing: Any, total: Any, left: Any, right: Any) -> Any:
     """total + left right, where the first two are packed and `right` is a `Block`."""
 
     def generate(builder: Any, total: Any, left: Any, right: Any) -> Any:
-        for row, column in enumerate(((0, 0, 2, 2), (1, 1, 3, 3))):
-            total = _plus_product(builder, total, _picked(builder, left, *column), _twice(builder, right, _LANE(row)))
-        return total
+        total = _plus_product(builder, total, left, _twice(builder, right, _LANE(0)))
+        return _plus_product(builder, total, _picked(builder, left, 3, 2, 1, 0), _twice(builder, right, _LANE(1)))
 
     return _PACKED(_PACKED, _PACKED, right), _code(generate)
+
+
+@intrinsic
+def times_conjugate(typing: Any, block: Any, number: Any) -> Any:
+    """block [[x, y], [-y, x]], for a packed block and the complex number x + j y."""
+
+    def generate(builder: Any, block: Any, number: Any) -> Any:
+        x, y = (_vector(builder, 4 * [builder.extract_value(number, part)]) for part in range(2))
+        turned = builder.fmul(_picked(builder, block, 3, 2, 1, 0), ir.Constant(_VECTOR, [-1.0, 1.0, -1.0, 1.0]))
+        return _plus_product(builder, builder.fmul(block, x), turned, y)
+
+    return _PACKED(_PACKED, types.complex128), _code(generate)
 
 
 @intrinsic
@@ -128,13 +149,25 @@ def store_pair(typing: Any, numbers: Any, index: Any, pair: Any) -> Any:
 
 
 @intrinsic
-def less_sums(typing: Any, pair: Any, terms: Any) -> Any:
-    """The `pair` less the pair (t0 + t1, t2 + t3)."""
+def as_terms(typing: Any, pair: Any) -> Any:
+    """Terms whose `sums` are this pair."""
 
-    def generate(builder: Any, pair: Any, terms: Any) -> Any:
-        return _picked(builder, builder.fsub(_picked(builder, pair, 0, 1), _sums(builder, terms)), 0, 1, 0, 1)
+    def generate(builder: Any, pair: Any) -> Any:
+        return builder.shuffle_vector(pair, _VECTOR(None), ir.VectorType(_LANE, 4)([0, 1, 4, 5]))
 
-    return _PACKED(_PACKED, _PACKED), _code(generate)
+    return _PACKED(_PACKED), _code(generate)
+
+
+@intrinsic
+def add_terms(typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """total + left right, lane by lane. For a packed block and a `pair`, those are the terms of their product."""
+    return _PACKED(_PACKED, _PACKED, _PACKED), _code(_plus_product)
+
+
+@intrinsic
+def sums(typing: Any, terms: Any) -> Any:
+    """The `pair` that these terms add up to."""
+    return _PACKED(_PACKED), _code(lambda builder, terms: _picked(builder, _sums(builder, terms), 0, 1, 0, 1))
 
 
 @intrinsic
@@ -143,39 +176,60 @@ def less_transposed(typing: Any, total: Any, block: Any, pair: Any) -> Any:
 
     def generate(builder: Any, total: Any, block: Any, pair: Any) -> Any:
         total, pair = _picked(builder, total, 0, 1), builder.fneg(pair)
-        for row in range(2):
-            entries = _picked(builder, block, 2 * row, 2 * row + 1)
-            total = _plus_product(builder, total, entries, _picked(builder, pair, row, row))
+        total = _plus_product(builder, total, _picked(builder, block, 0, 1), _picked(builder, pair, 0, 1))
+        total = _plus_product(builder, total, _picked(builder, block, 2, 3), _picked(builder, pair, 1, 0))
         return _picked(builder, total, 0, 1, 0, 1)
 
     return _PACKED(_PACKED, _PACKED, _PACKED), _code(generate)
 
 
 @intrinsic
-def add_terms(typing: Any, total: Any, block: Any, pair: Any) -> Any:
-    """total + [a p, b q, c p, d q], for a packed block and a `pair`. `summed` ends a sum of such terms."""
-    return _PACKED(_PACKED, _PACKED, _PACKED), _code(_plus_product)
+def less_conjugated(typing: Any, total: Any, number: Any, pair: Any) -> Any:
+    """total - conj(number) pair, for two pairs that stand for complex numbers."""
+
+    def generate(builder: Any, total: Any, number: Any, pair: Any) -> Any:
+        x, y = (_vector(builder, 2 * [builder.extract_value(number, part)]) for part in range(2))
+        total = _plus_product(builder, _picked(builder, total, 0, 1), x, builder.fneg(_picked(builder, pair, 0, 1)))
+        turned = builder.fmul(_picked(builder, pair, 1, 0), _PAIR([-1.0, 1.0]))
+        return _picked(builder, _plus_product(builder, total, y, turned), 0, 1, 0, 1)
+
+    return _PACKED(_PACKED, types.complex128, _PACKED), _code(generate)
 
 
 @intrinsic
-def as_block(typing: Any, pair: Any) -> Any:
-    """[g, -b, b, g], the block that multiplies by the `pair` g + j b."""
+def add_complex_terms(typing: Any, total: Any, left: Any, right: Any) -> Any:
+    """total + the four terms of the product of two complex numbers, each a `pair`. `complex_sum` adds them up."""
 
-    def generate(builder: Any, pair: Any) -> Any:
-        return builder.fmul(_picked(builder, pair, 0, 1, 3, 2), ir.Constant(_VECTOR, [1.0, -1.0, 1.0, 1.0]))
+    def generate(builder: Any, total: Any, left: Any, right: Any) -> Any:
+        return _plus_product(builder, total, _picked(builder, left, 0, 0, 3, 3), right)
 
-    return _PACKED(_PACKED), _code(generate)
+    return _PACKED(_PACKED, _PACKED, _PACKED), _code(generate)
 
 
 @intrinsic
-def summed(typing: Any, terms: Any) -> Any:
-    """(t0 + t1) + j (t2 + t3)."""
-
+def complex_sum(typing: Any, terms: Any) -> Any:
     def generate(builder: Any, terms: Any) -> Any:
-        sums = _sums(builder, terms)
-        pair = ir.Constant(ir.LiteralStructType([ir.DoubleType()] * 2), None)
-        for part in range(2):
-            pair = builder.insert_value(pair, builder.extract_element(sums, _LANE(part)), part)
-        return pair
+        total = _plus_product(builder, _picked(builder, terms, 0, 1), _picked(builder, terms, 3, 2), _PAIR([-1.0, 1.0]))
+        return cgutils.make_anonymous_struct(builder, [builder.extract_element(total, _LANE(k)) for k in range(2)])
 
     return types.complex128(_PACKED), _code(generate)
+
+
+@intrinsic
+def sum_of_entries(typing: Any, block: Any) -> Any:
+    def generate(builder: Any, block: Any) -> Any:
+        halves = _sums(builder, block)
+        return builder.fadd(*(builder.extract_element(halves, _LANE(k)) for k in range(2)))
+
+    return types.float64(_PACKED), _code(generate)
+
+
+@intrinsic
+def squared_size(typing: Any, number: Any) -> Any:
+    """|number|^2. In a kernel, `abs` calls the slow `hypot`, and `**` runs a loop."""
+
+    def generate(builder: Any, number: Any) -> Any:
+        x, y = cgutils.unpack_tuple(builder, number, 2)
+        return _plus_product(builder, builder.fmul(x, x), y, y)
+
+    return types.float64(types.complex128), _code(generate)

@@ -5,7 +5,7 @@ them injects does not all arrive at the slack bus, since the losses change with 
 delivery factor, the inverse of its penalty factor. Where the slack bus is weakly connected, that is far from 1.
 """
 
-from cascade.flow.blocks import as_block, less_transposed, pair, store_pair
+from cascade.flow.blocks import less_conjugated, pair, store_pair
 from cascade.flow.factor import ONE, substitute_transposed
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
@@ -39,7 +39,7 @@ def find_delivery(factors: Factors, members: Indices) -> None:
         own = pair(voltage, i)
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
             j = factors.y_column[entry]
-            store_pair(step, j, less_transposed(pair(step, j), as_block(pair(factors.y, entry)), own))
+            store_pair(step, j, less_conjugated(pair(step, j), factors.y[entry], own))
     for i in members:
         s, power = step[i] * voltage[i].conjugate(), factors.power[i]
         step[i] = complex(-s.imag - power.imag, power.real - s.real)

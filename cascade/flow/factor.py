@@ -4,23 +4,24 @@ The unknowns of a node are its angle and the logarithm of its voltage; its equat
 [[a, b], [c, d]] holds [[dP/dangle, dP/dlogV], [dQ/dangle, dQ/dlogV]]. A pair is stored as a complex number.
 """
 
-import math
-
 import numpy as np
 
 from cascade.flow.blocks import (
     add_product,
     add_terms,
+    as_terms,
     is_zero,
-    less_sums,
     less_transposed,
     negated,
     of_entries,
     packed,
     pair,
+    plus,
     store,
     store_pair,
-    summed,
+    sum_of_entries,
+    sums,
+    times_conjugate,
     zero,
 )
 from cascade.flow.jit import inner_kernel, kernel
@@ -104,17 +105,16 @@ def factor(factors: Factors, members: Indices) -> bool:
 
         has_p = 0.0 if factors.bus_type[i] == SLACK else 1.0
         has_q = 1.0 if factors.bus_type[i] == PQ else 0.0
-        own, total, scale = voltage[i], 0j, 0.0
+        own, total = voltage[i], zero()
+        left = of_entries(has_p * own.imag, has_p * own.real, -has_q * own.real, has_q * own.imag)
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
             j = factors.y_column[entry]
-            s = own * (factors.y[entry] * voltage[j]).conjugate()
-            store(row[j], of_entries(has_p * s.imag, has_p * s.real, -has_q * s.real, has_q * s.imag))
-            total += s
-            scale += abs(s.imag)
+            term = times_conjugate(times_conjugate(left, factors.y[entry]), voltage[j])
+            store(row[j], term)
+            total = plus(total, term)
         diagonal = row[i]
-        a, b = diagonal.a + (1 - has_p - has_p * total.imag), diagonal.b + has_p * total.real
-        c, d = diagonal.c + has_q * total.real, diagonal.d + (1 - has_q + has_q * total.imag)
-        store(diagonal, of_entries(a, b, c, d))
+        total = add_terms(of_entries(1 - has_p, 0.0, 0.0, 1 - has_q), total, of_entries(-1.0, 1.0, -1.0, 1.0))
+        store(diagonal, plus(packed(diagonal), total))
 
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
             k = factors.lower_column[position]
@@ -130,28 +130,39 @@ def factor(factors: Factors, members: Indices) -> bool:
         # line, is raised instead; the iteration on the true mismatch removes the error.
         a, b, c, d = diagonal.a, diagonal.b, diagonal.c, diagonal.d
         store(diagonal, zero())
-        least = _SMALL_PIVOT * min(scale, _LARGEST_SCALE)
-        if abs(a * d - b * c) <= least * has_p * (least if has_q else 1.0):
-            a, d = a + 2 * least, d + 2 * least * has_q
+        if abs(a * d - b * c) <= _SMALL_PIVOT * _LARGEST_SCALE:
+            least = _SMALL_PIVOT * min(_scale(factors, i), _LARGEST_SCALE)
+            if abs(a * d - b * c) <= least * has_p * (least if has_q else 1.0):
+                a, d = a + 2 * least, d + 2 * least * has_q
         inverse, pivot = 1 / (a * d - b * c), factors.pivots[i]
-        least_inverse = min(abs(pivot.a), abs(d * inverse))
-        scaling, squares, reshaped = of_entries(d * inverse, -b * inverse, -c * inverse, a * inverse), zero(), False
+        negligible = _NEGLIGIBLE * min(abs(pivot.a), abs(d * inverse))
+        scaling, squares = of_entries(d * inverse, -b * inverse, -c * inverse, a * inverse), zero()
         store(pivot, scaling)
         for entry in range(upper_start[i], upper_start[i + ONE]):
             k, old = factors.upper_column[entry], packed(upper[entry])
-            new, difference = add_product(zero(), scaling, row[k]), add_product(negated(old), scaling, row[k])
+            new = add_product(zero(), scaling, row[k])
             store(upper[entry], new)
             store(row[k], zero())
+            difference = plus(new, negated(old))
             squares = add_terms(squares, difference, difference)
             if is_zero(old) != is_zero(new):
-                factors.outdated[k] = reshaped = True
-        change = math.inf if reshaped else math.sqrt(summed(squares).real + summed(squares).imag) / least_inverse
+                factors.outdated[k], negligible = True, 0.0
         for entry in range(upper_start[i], upper_start[i + ONE]):
             k, block = factors.upper_column[entry], upper[entry]
             if not (factors.outdated[k] or is_zero(packed(block))):
-                effect = change * max(abs(block.a), abs(block.d)) * abs(factors.pivots[k].a)
-                factors.outdated[k] = not effect < _NEGLIGIBLE
+                weight = max(abs(block.a), abs(block.d)) * factors.pivots[k].a
+                factors.outdated[k] = not sum_of_entries(squares) * weight * weight < negligible * negligible
     return renewed
+
+
+@inner_kernel
+def _scale(factors: Factors, i: int) -> float:
+    """The sum of |Im s| over a row."""
+    scale = 0.0
+    for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
+        current = factors.y[entry] * factors.voltage[factors.y_column[entry]]
+        scale += abs(factors.voltage[i].imag * current.real - factors.voltage[i].real * current.imag)
+    return scale
 
 
 @inner_kernel
@@ -159,16 +170,16 @@ def substitute(factors: Factors, members: Indices) -> None:
     """Solves J x = step in place, forward through L and back through U."""
     x = factors.step
     for i in members:
-        known = zero()
+        terms = as_terms(pair(x, i))
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
-            known = add_terms(known, packed(factors.lower[position]), pair(x, factors.lower_column[position]))
-        scaled = add_terms(zero(), negated(packed(factors.pivots[i])), less_sums(pair(x, i), known))
-        store_pair(x, i, less_sums(zero(), scaled))
+            terms = add_terms(terms, negated(packed(factors.lower[position])), pair(x, factors.lower_column[position]))
+        store_pair(x, i, sums(add_terms(zero(), packed(factors.pivots[i]), sums(terms))))
     for k in range(len(members)):
-        i, known = members[np.uint64(len(members) - 1 - k)], zero()
+        i = members[np.uint64(len(members) - 1 - k)]
+        terms = as_terms(pair(x, i))
         for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
-            known = add_terms(known, packed(factors.upper[position]), pair(x, factors.upper_column[position]))
-        store_pair(x, i, less_sums(pair(x, i), known))
+            terms = add_terms(terms, negated(packed(factors.upper[position])), pair(x, factors.upper_column[position]))
+        store_pair(x, i, sums(terms))
 
 
 @inner_kernel

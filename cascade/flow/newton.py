@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cascade.flow.blocks import add_terms, as_block, pair, summed, zero
+from cascade.flow.blocks import add_complex_terms, complex_sum, pair, squared_size, zero
 from cascade.flow.distributed_slack import UNKNOWN, delivered_share, distribute, find_delivery, needs_delivery
 from cascade.flow.factor import ONE, factor, substitute
 from cascade.flow.jit import inner_kernel, kernel, summing_kernel
@@ -17,7 +17,7 @@ _MAX_FACTORISATIONS = 12
 _GOOD_FALL = 0.05  # old factors are kept while the mismatch falls by this much a step
 _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this share of the largest mismatch
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
-_ROUNDING = 1e-14
+_ROUNDING = 2e-14  # of a squared voltage
 _WIDEST_GAP = 8  # so many nodes in a row within a span may belong to other islands
 _SMALL_TURN = 0.2
 _STALE = 0.3  # the delivery factors are found anew if a step leaves this share of the mismatch or of the imbalance
@@ -30,11 +30,9 @@ def _load(factors: Factors, nodes: Table[Node], members: Indices) -> None:
     for i in members:
         node, voltage = nodes[i], factors.voltage[i]
         factors.injection[i] = node.injection
-        if node.bus_type != PQ:
-            scale = node.setpoint / math.sqrt(voltage.real**2 + voltage.imag**2)
-            if abs(scale - 1) > _ROUNDING:
-                factors.voltage[i] = voltage * scale
-                _compute_power(factors, factors.y_column[factors.y_start[i] : factors.y_start[i + ONE]])
+        if node.bus_type != PQ and abs(squared_size(voltage) - node.setpoint * node.setpoint) > _ROUNDING:
+            factors.voltage[i] = voltage * (node.setpoint / math.sqrt(squared_size(voltage)))
+            _compute_power(factors, factors.y_column[factors.y_start[i] : factors.y_start[i + ONE]])
         if factors.bus_type[i] != node.bus_type:
             factors.bus_type[i], factors.outdated[i] = node.bus_type, True
 
@@ -60,16 +58,17 @@ def start(factors: Factors, nodes: Table[Node], members: Indices) -> None:
 @inner_kernel
 def _cover(factors: Factors, members: Indices) -> None:
     """Finds the spans. A loop over consecutive nodes runs in vector instructions, several times as fast."""
-    span, end = -1, 0
+    inside, span, end = factors.inside, -1, -_WIDEST_GAP - 1
     for i in members:
-        if span < 0 or i > end + _WIDEST_GAP:
-            span, end = span + 1, i
+        if i > end + _WIDEST_GAP:
+            factors.span_end[max(span, 0)] = end
+            span += 1
             factors.span_start[span] = i
-        for other in range(end, i):
-            factors.inside[other] = False
-        factors.inside[i] = True
-        factors.span_end[span] = end = i + 1
-    factors.span_count[0] = span + 1
+        elif i != end:
+            for other in range(end, i):
+                inside[other] = False
+        inside[i], end = True, i + 1
+    factors.span_end[max(span, 0)], factors.span_count[0] = end, span + 1
 
 
 @inner_kernel
@@ -79,8 +78,8 @@ def _compute_power(factors: Factors, members: Indices) -> None:
     for i in members:
         current = zero()
         for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
-            current = add_terms(current, as_block(pair(factors.y, entry)), pair(voltage, factors.y_column[entry]))
-        factors.power[i] = voltage[i] * summed(current).conjugate()
+            current = add_complex_terms(current, pair(factors.y, entry), pair(voltage, factors.y_column[entry]))
+        factors.power[i] = voltage[i] * complex_sum(current).conjugate()
 
 
 @summing_kernel
@@ -131,10 +130,12 @@ def _advance(factors: Factors, members: Indices) -> None:
 
 
 @inner_kernel
-def _outdate_mismatched(factors: Factors, members: Indices, least_pu: float) -> None:
+def _outdate_mismatched(factors: Factors, least_pu: float) -> None:
     """A step dx with the old matrix M leaves the mismatch (M - J) dx, so that shows in which rows J has changed."""
-    for i in members:
-        factors.outdated[i] |= not abs(factors.step[i].real) + abs(factors.step[i].imag) < least_pu
+    for span in range(factors.span_count[0]):
+        for i in range(factors.span_start[span], factors.span_end[span]):
+            size = abs(factors.step[i].real) + abs(factors.step[i].imag)
+            factors.outdated[i] |= factors.inside[i] & (not size < least_pu)
 
 
 @inner_kernel
@@ -166,7 +167,7 @@ def refine(
     refactor, diverging, factorisations, steps = False, False, 0, 0
     distributed, shared = room_pu[0] < room_pu[1], 0.0
     while not (error < goal or diverging or factorisations > _MAX_FACTORISATIONS or steps == _MAX_STEPS):
-        renewed = factor(factors, members)
+        renewed = (steps == 0 or refactor) and factor(factors, members)
         if distributed and needs_delivery(delivered, renewed):
             find_delivery(factors, members)
             error, surplus = _mismatch(factors)
@@ -187,8 +188,8 @@ def refine(
         error, surplus = _mismatch(factors)
         poor = not error <= max(_GOOD_FALL * before, goal)
         if poor:
-            _outdate_mismatched(factors, members, _NOTICEABLE * min(error, before))
-        missed = abs(surplus - expected) > _STALE * abs(wanted) > _STALE**2 * before or (poor and abs(surplus) > before)
+            _outdate_mismatched(factors, _NOTICEABLE * min(error, before))
+        missed = abs(surplus - expected) / _STALE > abs(wanted) > _STALE * before or (poor and abs(surplus) > before)
         if not error <= _STALE * before or (missed and abs(surplus) > imbalance_pu):
             delivered = UNKNOWN
         if error >= before and refactor:

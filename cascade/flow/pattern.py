@@ -22,12 +22,12 @@ _INDEX = np.uint32  # unsigned, which spares the kernels numba's test for a nega
 
 
 class Block(Row):
-    """A 2x2 block [[a, b], [c, d]]."""
+    """A 2x2 block [[a, b], [c, d]], with its entries in the order that `blocks.py` works in."""
 
     a: float
-    b: float
-    c: float
     d: float
+    c: float
+    b: float
 
 
 class Blocks(Protocol):

@@ -12,6 +12,7 @@ from cascade.engine.collapse.jacobian import reactive_gradient, sensitivity, sla
 from cascade.engine.reactive import reactive_gap
 from cascade.engine.upper_branch import voltage_fall
 from cascade.engine.workspace import Workspace
+from cascade.flow.blocks import squared_size
 from cascade.flow.jit import kernel
 from cascade.flow.newton import linearise
 from cascade.flow.pattern import Factors
@@ -43,7 +44,7 @@ def furthest_below_floor(state: State, island: Island, work: Workspace) -> tuple
     furthest, most_pu = 0, -math.inf
     for i in island.nodes:
         voltage = state.nodes[i].voltage
-        below_pu = work.floor_pu[i] - math.sqrt(voltage.real**2 + voltage.imag**2)
+        below_pu = work.floor_pu[i] - math.sqrt(squared_size(voltage))
         most_pu = max(most_pu, below_pu)
         if below_pu >= most_pu - TIED:
             furthest = i

@@ -1,0 +1,53 @@
+"""The vector arithmetic on 2x2 blocks, and the factors that it builds, against numpy's dense algebra."""
+
+import numpy as np
+import pytest
+from toy_grids import simulator
+
+from cascade.engine.islands import island_of
+from cascade.flow.distributed_slack import find_delivery
+from cascade.flow.factor import substitute, substitute_transposed
+from cascade.flow.newton import linearise, start
+from cascade.flow.state import PQ, SLACK
+
+
+@pytest.fixture(scope="module", params=["case39", "case89pegase"])  # the second has phase shifters
+def solved(request):
+    """The factors at phase 0, the derivatives of all powers by central differences, and the equations that count."""
+    engine = simulator(request.param)
+    engine.reset()
+    read, state, factors = engine.read, engine._network.state, engine._network.factors.copied()
+    members = island_of(state, 0).nodes
+    start(factors, state.nodes, members)
+    linearise(factors, state.nodes, members)
+
+    y, one, other = np.diag(read.shunt_pu), read.from_node, read.to_node
+    for k, places in enumerate([(one, one), (one, other), (other, one), (other, other)]):
+        np.add.at(y, places, read.grid.branches.admittance_pu[:, k] * read.closed)
+
+    def power(change):
+        voltage = read.voltage_pu * np.exp(1j * change[::2] + change[1::2])
+        return (voltage * np.conj(y @ voltage)).view(float)
+
+    derivative = np.column_stack([(power(each) - power(-each)) / 2e-5 for each in 1e-5 * np.eye(2 * len(y))])
+    counts = np.column_stack([factors.bus_type != SLACK, factors.bus_type == PQ]).ravel()
+    return factors, members, derivative, counts
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_a_substitution_solves_the_jacobian(solved, transposed):
+    factors, members, derivative, counts = solved
+    jacobian = np.where(counts[:, None], derivative, np.eye(len(counts)))
+    given = np.random.default_rng(0).normal(size=len(counts))
+    factors.step.view(float)[:] = given
+    (substitute_transposed if transposed else substitute)(factors, members)
+    expected = np.linalg.solve(jacobian.T if transposed else jacobian, given)
+    assert factors.step.view(float) == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())
+
+
+def test_a_delivery_factor_is_the_fall_of_the_slack_power_for_a_unit_injected(solved):
+    factors, members, derivative, counts = solved
+    slack = int(np.argmax(factors.bus_type == SLACK))
+    expected = -np.linalg.solve(derivative[np.ix_(counts, counts)].T, derivative[2 * slack, counts])
+    find_delivery(factors, members)
+    assert factors.delivery.view(float)[counts] == pytest.approx(expected, abs=1e-6)
