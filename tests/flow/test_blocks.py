@@ -2,13 +2,15 @@
 
 import numpy as np
 import pytest
+from llvmlite.binding import get_host_cpu_features
 from toy_grids import simulator
 
 from cascade.engine.islands import island_of
 from cascade.flow.distributed_slack import find_delivery
 from cascade.flow.factor import substitute, substitute_transposed
-from cascade.flow.newton import linearise, start
+from cascade.flow.newton import _mismatch, linearise, start
 from cascade.flow.state import PQ, SLACK
+from reliability.jit import njit
 
 
 @pytest.fixture(scope="module", params=["case39", "case89pegase"])  # the second has phase shifters
@@ -51,3 +53,11 @@ def test_a_delivery_factor_is_the_fall_of_the_slack_power_for_a_unit_injected(so
     expected = -np.linalg.solve(derivative[np.ix_(counts, counts)].T, derivative[2 * slack, counts])
     find_delivery(factors, members)
     assert factors.delivery.view(float)[counts] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="It needs vector instructions for integers.")
+def test_the_mismatch_is_found_in_vector_instructions(solved):
+    """A small change of the loop or of the compiler can lose that, and much speed, with no other sign."""
+    compiled = njit(cache=False, _nrt=False)(lambda factors: _mismatch(factors))
+    compiled(solved[0].copied())
+    assert "llvm.smax.v" in compiled.inspect_llvm(compiled.signatures[0])
