@@ -58,17 +58,16 @@ def start(factors: Factors, nodes: Table[Node], members: Indices) -> None:
 @inner_kernel
 def _cover(factors: Factors, members: Indices) -> None:
     """Finds the spans. A loop over consecutive nodes runs in vector instructions, several times as fast."""
-    inside, span, end = factors.inside, -1, -_WIDEST_GAP - 1
+    span, end = -1, 0
     for i in members:
-        if i > end + _WIDEST_GAP:
-            factors.span_end[max(span, 0)] = end
-            span += 1
+        if span < 0 or i > end + _WIDEST_GAP:
+            span, end = span + 1, i
             factors.span_start[span] = i
-        elif i != end:
-            for other in range(end, i):
-                inside[other] = False
-        inside[i], end = True, i + 1
-    factors.span_end[max(span, 0)], factors.span_count[0] = end, span + 1
+        for other in range(end, i):
+            factors.inside[other] = False
+        factors.inside[i] = True
+        factors.span_end[span] = end = i + 1
+    factors.span_count[0] = span + 1
 
 
 @inner_kernel
