@@ -89,6 +89,8 @@ def _operate(
         if error_pu == math.inf and last_swing_mva > 0 and relaxation > LEAST_RELAXATION:
             relaxation /= 4  # the loads rose too far with their voltage
             take_back(state.loads, island.loads, 3 / 4)
+            if pandapower is None:
+                start(factors, nodes, island.nodes)
             continue
         solved, excess_mw = error_pu < factors.tolerance_pu, excess_pu * state.base_mva
         if error_pu == math.inf or (solved and not is_plausible(state, island, work)):

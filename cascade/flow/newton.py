@@ -156,7 +156,8 @@ def refine(
 
     Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, the
     number of steps, and `delivered`. A `rough` solution ends once the mismatch has fallen well and is small. Until
-    that is within the tolerance, only the changed nodes get their `voltage` and `computed`.
+    that is within the tolerance, only the changed nodes get their `voltage` and `computed`. A failure needs a new
+    `start`.
     """
     _load(factors, nodes, changed)
     error, surplus = _mismatch(factors)
@@ -205,7 +206,7 @@ def refine(
     if not error < goal:
         for i in members:
             factors.outdated[i] |= factors.refactored[i]
-        start(factors, nodes, members)
+            factors.voltage[i] = nodes[i].voltage  # finite, for the same reason
         return math.inf, 0.0, 0.0, steps, 1.0
     for i in members if error < factors.tolerance_pu else changed:
         nodes[i].voltage, nodes[i].computed = factors.voltage[i], factors.power[i]
