@@ -57,11 +57,11 @@ def load_s(target: str) -> float:
     return time.process_time() - began_s
 
 
-def screen_s(target: str, order: int, samples: int) -> float:
+def screen_s(target: str, order: int, samples: int, settings: dict[str, Any] | None = None) -> float:
     import cascade
 
     began_s = time.process_time()
-    cascade.screen(target, order=order, samples=samples, workers=1)
+    cascade.screen(target, order=order, samples=samples, workers=1, settings=settings)
     return time.process_time() - began_s
 
 
@@ -71,7 +71,19 @@ def branches(target: str) -> list[str]:
 
 
 def cascade_s(target: str, outage: list[str], model: str | None = None, limit_s: float = 5) -> tuple[float, int] | None:
-    """The seconds and the number of phases, or None if it was given up. A limit of 0 is none."""
+    """The seconds and the number of phases, or None if it was given up. A limit of 0 is none.
+
+    A cascade that is the first to need a kernel is timed again, so that compiling counts only in the cold command.
+    """
+    from numba.core.event import install_recorder
+
+    _simulator(target, model)
+    with install_recorder("numba:compiler_lock") as compiled:
+        found = _cascade_s(target, outage, model, limit_s)
+    return _cascade_s(target, outage, model, limit_s) if compiled.buffer else found
+
+
+def _cascade_s(target: str, outage: list[str], model: str | None, limit_s: float) -> tuple[float, int] | None:
     from cascade import Outage
 
     # While a timer runs, Linux counts the process's time only in ticks. The thread's stays exact.

@@ -149,11 +149,15 @@ def _against_pypowsybl(both: tuple[Version, ...], name: str, count: int, its_cou
         assert analysis.run_ac(network, options).pre_contingency_result.status.name == "CONVERGED"
         return time.process_time() - began_s
 
+    def unchecked(cases: int) -> float:
+        return both[0].call("screen_s", path_of(name), 1, cases, {"robustness.enabled": False})
+
     screens = [(partial(each.call, "screen_s", path_of(name), 1), count) for each in both]
-    ours_s, release_s, its_s = _net_case_s([*screens, (seconds, its_count)])
+    ours_s, release_s, unchecked_s, its_s = _net_case_s([*screens, (unchecked, count), (seconds, its_count)])
     work = f"A case of a screen, {count:,} single outages of {name}"
     return [
         _row(work, ours_s, release_s, "3 times" if name == WESTERN else ""),
+        _row("The same without the check for fragile results, which release 1 lacks", unchecked_s, release_s, ""),
         _row(work, ours_s, its_s, "30 times", f"pypowsybl, {its_count} outages"),
     ]
 
