@@ -8,7 +8,7 @@ import copy
 import ctypes
 import struct
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Any, Self, cast
 
@@ -45,7 +45,7 @@ class Bundle:
             fields[name] = array[start:end]
             words += 0, 0, end - start, size, address + start * size, end - start, size
             start = end
-        bundle._lay_out(words, [(array.dtype, 1)] * len(ends))
+        bundle._lay_out(words, _type_of_parts(cast(type, cls), array.dtype))
         return bundle
 
     def copied(self) -> Self:
@@ -69,11 +69,16 @@ class Bundle:
             else:
                 words += struct.unpack("q", struct.pack("d", value))
                 kinds.append(types.float64)
-        self._lay_out(words, kinds)
+        self._lay_out(words, _bundle_type(cast(type, type(self)), *kinds))
 
-    def _lay_out(self, words: list[int], kinds: list[Any]) -> None:
-        kind = _bundle_type(cast(type, type(self)), *kinds)
-        vars(self).update(_memory=struct.pack(f"{len(words)}q", *words), _numba_type_=kind)
+    def _lay_out(self, words: list[int], kind: "_BundleType") -> None:
+        fields = vars(self)
+        fields["_memory"], fields["_numba_type_"] = _packer(len(words))(*words), kind
+
+
+@cache
+def _packer(count: int) -> Callable[..., bytes]:
+    return struct.Struct(f"{count}q").pack
 
 
 def _address(array: np.ndarray) -> int:
@@ -100,6 +105,11 @@ class _BundleType(types.Type):
 def _bundle_type(bundle: type[Bundle], *kinds: tuple[np.dtype[Any], int] | types.Type) -> _BundleType:
     members = [types.Array(numba.from_dtype(kind[0]), kind[1], "C") if type(kind) is tuple else kind for kind in kinds]
     return _BundleType(bundle.__name__, dict(zip(bundle.__dataclass_fields__, members, strict=True)))
+
+
+@cache
+def _type_of_parts(bundle: type[Bundle], dtype: np.dtype[Any]) -> _BundleType:
+    return _bundle_type(cast(type, bundle), *[(dtype, 1)] * len(bundle.__dataclass_fields__))
 
 
 register_model(_BundleType)(models.OpaqueModel)

@@ -139,8 +139,9 @@ def begin(factors: Factors, state: State, island: Island) -> tuple[float, bool]:
         state.nodes[i].releases = 0
     for k in island.loads:
         load = state.loads[k]
-        load.drawn = load.last_drawn = drawn(load, state.nodes[load.node])
-        follows_voltage |= load.impedance_share != 0 or load.current_share != 0
+        varies = load.impedance_share != 0 or load.current_share != 0
+        load.drawn = load.last_drawn = drawn(load, state.nodes[load.node]) if varies else load.demand
+        follows_voltage |= varies
     for k in island.units:
         follows_voltage |= state.units[k].limit_exponent != 0
     return losses * state.base_mva, follows_voltage

@@ -50,10 +50,16 @@ def follow(
     The first step goes to t = `trial`. Newton's method may fail on a long step that has a solution, so only the
     failure of a step no longer than `resolution` counts as a nose.
     """
-    alive = set_mismatch(factors, state, island, work)
+    if not set_mismatch(factors, state, island, work):
+        return Path(NO_GENERATOR, 0.0, 0.0, Saved(state, island))
+    return take_mismatch_away(solver, factors, state, island, work, resolution, trial)
+
+
+def take_mismatch_away(
+    solver: Solver, factors: Factors, state: State, island: Island, work: Workspace, resolution: float, trial: float
+) -> Path:
+    """The rest of `follow`, after `set_mismatch`."""
     start = last = Saved(state, island)
-    if not alive:
-        return Path(NO_GENERATOR, 0.0, 0.0, start)
     solved: list[tuple[float, Saved]] = []
     remaining, failed = 1.0, 0.0
     while True:

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 
 from cascade.engine.collapse import limits
-from cascade.engine.collapse.continuation import COARSE, FINE, Path, follow, set_base_voltages, set_mismatch
+from cascade.engine.collapse.continuation import (
+    COARSE,
+    FINE,
+    Path,
+    follow,
+    set_base_voltages,
+    set_mismatch,
+    take_mismatch_away,
+)
 from cascade.engine.collapse.forced_trips import (
     ForcedTrip,
     critical_bus,
@@ -71,7 +79,7 @@ class Search:
             if set_mismatch(self.factors, state, island, work) and is_stable(
                 self.factors, state.nodes, island, work, False
             ):
-                path = self._follow(resolution, trial=0.5)
+                path = take_mismatch_away(self.solver, self.factors, state, island, work, resolution, trial=0.5)
                 if path.remaining < 1:
                     return path
             given.restore()
