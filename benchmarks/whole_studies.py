@@ -4,9 +4,11 @@ Release 1 comes from this repository's history. Both versions start as installed
 of kernels. They take turns at each cascade, from the same random outages, and share one core, so that a busy machine
 slows both alike. For the same reason they run the first command side by side on that core. A few long cascades, of over
 100 phases, can decide a mean, and they take another course under release 1's rules. So the mean is also given without
-them, and so is their time for each phase. A case of a screen is the public `screen` net of one with a single case, so
-it includes the rows, the statistics and the checks; it is the best of three runs. A screen has thousands of cases, so
-that it holds its share of the rare collapses. pypowsybl has a distributed slack and reactive limits.
+them, and so is their time for each phase. On PEGASE they take nine tenths of the time, so that a thousand outages give
+a ratio anywhere from 2.5 to over 4, and it has four thousand. A case of a screen is the public `screen` net of one with
+a single case, so it includes the rows, the statistics and the checks; it is the best of three runs. A screen has
+thousands of cases, so that it holds its share of the rare collapses. pypowsybl has a distributed slack and reactive
+limits.
 """
 
 import compileall
@@ -76,7 +78,7 @@ def measured(ours: Version, release: Version, folder: Path) -> list[dict]:
         _row(f"Reading and preparing {WESTERN}", *loads_s, "2 times"),
         *_cascades(both, WESTERN, 1, 150, "3 times"),
         *_cascades(both, "case6515rte.m", 1, 1000, "3 times"),
-        *_cascades(both, "case9241pegase", 1, 1000, "3 times"),
+        *_cascades(both, "case9241pegase", 1, 4000, "3 times"),
         *_cascades(both, CASE118, 2, 400, "2 times"),
         _row(f"A case of a screen, 3,000 double outages of {CASE118}", *_screened(both, CASE118, 2, 3000), "2 times"),
         *_against_pypowsybl(both, TEXAS, 3200, 120, folder),
