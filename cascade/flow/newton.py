@@ -87,12 +87,14 @@ def _mismatch(factors: Factors) -> tuple[float, float]:
 
     Gives the largest of them, inf for NaN, and the active surplus that a Newton step would leave at the slack bus.
     """
-    largest, surplus, bus_type = np.int64(0), 0.0, factors.bus_type  # loaded in the loop, it would keep that scalar
+    largest, surplus = np.int64(0), 0.0
     for span in range(factors.span_count[0]):
         for i in range(factors.span_start[span], factors.span_end[span]):
             missing, delivery, inside = factors.injection[i] - factors.power[i], factors.delivery[i], factors.inside[i]
-            p = missing.real if inside & (bus_type[i] != SLACK) else 0.0
-            q = missing.imag if inside & (bus_type[i] == PQ) else 0.0
+            # A node outside counts as a slack bus. With a branch in place of the `|`, the loop would stay scalar.
+            bus_type = factors.bus_type[i] | (0 if inside else SLACK)
+            p = missing.real if bus_type < SLACK else 0.0
+            q = missing.imag if bus_type == PQ else 0.0
             factors.step[i] = complex(p, q)
             largest = max(largest, max(_size_as_bits(p), _size_as_bits(q)))
             surplus += missing.real * delivery.real + q * delivery.imag if inside else 0.0

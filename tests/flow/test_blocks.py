@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from llvmlite.binding import get_host_cpu_features
+from llvmlite.binding import get_host_cpu_features, llvm_version_info
 from toy_grids import simulator
 
 from cascade.engine.islands import island_of
@@ -56,6 +56,7 @@ def test_a_delivery_factor_is_the_fall_of_the_slack_power_for_a_unit_injected(so
 
 
 @pytest.mark.skipif(not get_host_cpu_features().get("avx2"), reason="It needs vector instructions for integers.")
+@pytest.mark.skipif(llvm_version_info < (22,), reason="An older LLVM may keep the loop scalar.")
 def test_the_mismatch_is_found_in_vector_instructions(solved):
     """A small change of the loop or of the compiler can lose that, and much speed, with no other sign."""
     compiled = njit(cache=False, _nrt=False)(lambda factors: _mismatch(factors))

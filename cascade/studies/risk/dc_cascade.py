@@ -187,7 +187,7 @@ def _cascades(
             worst, next_chance = _measure_flows(grid, state)
             for k in range(_MEASURES):
                 added, added_before = state.measures[k] - first[row, k], before[k] - first[row, k]
-                further[row, k] += chance * (added * added - added_before * added_before)
+                further[row, k] += chance * (added**2 - added_before**2)
             chance *= next_chance
         for k in range(tripped.shape[1]):
             tripped[row, k] = state.tripped[k]
