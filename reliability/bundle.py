@@ -8,7 +8,7 @@ import copy
 import ctypes
 import struct
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import cache
 from typing import Any, Self, cast
 
@@ -72,13 +72,7 @@ class Bundle:
         self._lay_out(words, _bundle_type(cast(type, type(self)), *kinds))
 
     def _lay_out(self, words: list[int], kind: "_BundleType") -> None:
-        fields = vars(self)
-        fields["_memory"], fields["_numba_type_"] = _packer(len(words))(*words), kind
-
-
-@cache
-def _packer(count: int) -> Callable[..., bytes]:
-    return struct.Struct(f"{count}q").pack
+        vars(self).update(_memory=struct.pack(f"{len(words)}q", *words), _numba_type_=kind)
 
 
 def _address(array: np.ndarray) -> int:

@@ -8,6 +8,7 @@ import pandapower as pp
 from cascade.causes import LOSS_CAUSES
 from cascade.engine.nets import phase_net
 from cascade.events.basic import Outage
+from cascade.flow.reference import admittances
 from cascade.readers.nets import copied, empty_net
 from cascade.scenario.case import open_case
 
@@ -104,3 +105,16 @@ def confirm(grid, phase):
     own, node = grid.units.of_table("gen"), grid.buses.node[net.gen.bus]
     error = (net.res_gen.p_mw + 1j * net.res_gen.q_mvar - state.output_mva[own]).groupby(node).sum()
     assert np.abs(error).max() < 0.01
+
+
+def derivative_of_power(state, step):
+    """Of each node's P and Q by each angle and logarithm of a voltage, by central differences on a dense matrix."""
+    y, branches = np.diag(state.nodes["shunt"]), state.branches
+    for *ends, two_port in zip(branches["from_node"], branches["to_node"], admittances(branches), strict=True):
+        y[np.ix_(ends, ends)] += two_port.reshape(2, 2)
+
+    def power(change):
+        v = state.nodes["voltage"] * np.exp(change[1::2] + 1j * change[::2])
+        return (v * np.conj(y @ v)).view(float)
+
+    return np.column_stack([(power(each) - power(-each)) / (2 * step) for each in step * np.eye(2 * len(y))])

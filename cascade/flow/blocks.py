@@ -4,8 +4,8 @@ numba compiles the four entries of a block one by one. These few functions tell 
 that a product of two blocks is two instructions where the processor has them, in place of eight.
 
 The block [[a, b], [c, d]] is kept as [a, d, c, b], and a pair of numbers as [p, q, p, q]. Their product lane by lane
-then holds the four terms of the matrix product, and a vector plus its reverse adds them up. Unlike a sum of
-neighbouring lanes, that is quick on every processor.
+then holds the four terms of the matrix product, and a vector plus its reverse adds them up. That takes fewer
+steps than a sum of neighbouring lanes.
 """
 
 from collections.abc import Callable

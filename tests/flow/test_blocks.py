@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from llvmlite.binding import get_host_cpu_features, llvm_version_info
-from toy_grids import simulator
+from toy_grids import derivative_of_power, simulator
 
 from cascade.engine.islands import island_of
 from cascade.flow.distributed_slack import find_delivery
@@ -18,20 +18,12 @@ def solved(request):
     """The factors at phase 0, the derivatives of all powers by central differences, and the equations that count."""
     engine = simulator(request.param)
     engine.reset()
-    read, state, factors = engine.read, engine._network.state, engine._network.factors.copied()
+    state, factors = engine._network.state, engine._network.factors.copied()
     members = island_of(state, 0).nodes
     start(factors, state.nodes, members)
     linearise(factors, state.nodes, members)
 
-    y, one, other = np.diag(read.shunt_pu), read.from_node, read.to_node
-    for k, places in enumerate([(one, one), (one, other), (other, one), (other, other)]):
-        np.add.at(y, places, read.grid.branches.admittance_pu[:, k] * read.closed)
-
-    def power(change):
-        voltage = read.voltage_pu * np.exp(1j * change[::2] + change[1::2])
-        return (voltage * np.conj(y @ voltage)).view(float)
-
-    derivative = np.column_stack([(power(each) - power(-each)) / 2e-5 for each in 1e-5 * np.eye(2 * len(y))])
+    derivative = derivative_of_power(state, 1e-5)
     counts = np.column_stack([factors.bus_type != SLACK, factors.bus_type == PQ]).ravel()
     return factors, members, derivative, counts
 

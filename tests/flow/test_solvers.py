@@ -4,7 +4,7 @@ import numpy as np
 import pandapower as pp
 import pandapower.networks
 import pytest
-from toy_grids import buses, confirm, line, load, random_net, simulate, simulator, twin_lines, unit
+from toy_grids import buses, confirm, derivative_of_power, line, load, random_net, simulate, simulator, twin_lines, unit
 
 from cascade.engine import operate
 from cascade.engine.islands import island_of
@@ -12,7 +12,6 @@ from cascade.events.basic import Attack, Outage
 from cascade.flow.distributed_slack import find_delivery
 from cascade.flow.factor import substitute, substitute_transposed
 from cascade.flow.newton import linearise, newton
-from cascade.flow.reference import admittances
 from cascade.flow.state import PQ, SLACK
 
 both_solvers = pytest.mark.parametrize("solver", ["compiled", "pandapower"])
@@ -55,16 +54,7 @@ def test_the_factors_solve_the_jacobian_that_finite_differences_give(seed):
     rng = np.random.default_rng(seed)
     network = simulator(random_net(rng))._network
     nodes, factors, members = network.state.nodes, network.factors, island_of(network.state, 0).nodes
-    y, branches = np.diag(nodes["shunt"]), network.state.branches
-    for *ends, two_port in zip(network.read.from_node, network.read.to_node, admittances(branches), strict=True):
-        y[np.ix_(ends, ends)] += two_port.reshape(2, 2)
-
-    def power(step):
-        v = nodes["voltage"] * np.exp(step[1::2] + 1j * step[::2])
-        return (v * np.conj(y @ v)).view(float)
-
-    unit_steps = np.eye(2 * len(nodes))
-    jacobian = np.column_stack([(power(1e-6 * step) - power(-1e-6 * step)) / 2e-6 for step in unit_steps])
+    jacobian, unit_steps = derivative_of_power(network.state, 1e-6), np.eye(2 * len(nodes))
     held = np.column_stack([nodes["bus_type"] == SLACK, nodes["bus_type"] != PQ]).ravel()
     jacobian[held] = unit_steps[held]
     linearise(factors, nodes, members)

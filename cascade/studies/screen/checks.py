@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from cascade.flow.blocks import squared_size
 from cascade.flow.jit import kernel
 from cascade.grid.grid import Complexes, Floats, Ints
 from reliability.bundle import Bundle
@@ -33,8 +34,7 @@ def read_flows(branches: Ints, loading: Floats, rating_mva: Floats, flow_mva: Fl
 def read_voltages(nodes: Ints, voltage_pu: Complexes, vm_pu: Floats) -> None:
     """The magnitudes, and NaN at a de-energised node."""
     for k in range(len(nodes)):
-        voltage = voltage_pu[nodes[k]]
-        squared = voltage.real * voltage.real + voltage.imag * voltage.imag
+        squared = squared_size(voltage_pu[nodes[k]])
         vm_pu[k] = math.sqrt(squared) if squared else math.nan
 
 
