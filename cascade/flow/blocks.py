@@ -184,19 +184,6 @@ def less_transposed(typing: Any, total: Any, block: Any, pair: Any) -> Any:
 
 
 @intrinsic
-def less_conjugated(typing: Any, total: Any, number: Any, pair: Any) -> Any:
-    """total - conj(number) pair, for two pairs that stand for complex numbers."""
-
-    def generate(builder: Any, total: Any, number: Any, pair: Any) -> Any:
-        x, y = (_vector(builder, 2 * [builder.extract_value(number, part)]) for part in range(2))
-        total = _plus_product(builder, _picked(builder, total, 0, 1), x, builder.fneg(_picked(builder, pair, 0, 1)))
-        turned = builder.fmul(_picked(builder, pair, 1, 0), _PAIR([-1.0, 1.0]))
-        return _picked(builder, _plus_product(builder, total, y, turned), 0, 1, 0, 1)
-
-    return _PACKED(_PACKED, types.complex128, _PACKED), _code(generate)
-
-
-@intrinsic
 def add_complex_terms(typing: Any, total: Any, left: Any, right: Any) -> Any:
     """total + the four terms of the product of two complex numbers, each a `pair`. `complex_sum` adds them up."""
 

@@ -5,7 +5,6 @@ them injects does not all arrive at the slack bus, since the losses change with 
 delivery factor, the inverse of its penalty factor. Where the slack bus is weakly connected, that is far from 1.
 """
 
-from cascade.flow.blocks import less_conjugated, pair, store_pair
 from cascade.flow.factor import ONE, substitute_transposed
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.pattern import Factors
@@ -31,22 +30,23 @@ def needs_delivery(delivered: float, renewed: bool) -> bool:
 
 @inner_kernel
 def find_delivery(factors: Factors, members: Indices) -> None:
-    """delivery = 1 - dlosses/dinjection, where transpose(J) dlosses/dinjection = dlosses/dx. Overwrites `step`."""
-    voltage, step = factors.voltage, factors.step
+    """transpose(J) delivery = -dP/dx, for the active power P of the slack bus. Overwrites `step`.
+
+    P depends only on the slack's neighbours, so this takes little more than half a substitution.
+    """
+    voltage, step, slack = factors.voltage, factors.step, members[0]
     for i in members:
         step[i] = 0
-    for i in members:  # step = -transpose(conj Y) V
-        own = pair(voltage, i)
-        for entry in range(factors.y_start[i], factors.y_start[i + ONE]):
-            j = factors.y_column[entry]
-            store_pair(step, j, less_conjugated(pair(step, j), factors.y[entry], own))
-    for i in members:
-        s, power = step[i] * voltage[i].conjugate(), factors.power[i]
-        step[i] = complex(-s.imag - power.imag, power.real - s.real)
+        if factors.bus_type[i] == SLACK:
+            slack = i
+    for entry in range(factors.y_start[slack], factors.y_start[slack + ONE]):
+        j = factors.y_column[entry]
+        step[j] = -1j * voltage[slack].conjugate() * factors.y[entry] * voltage[j]
+    step[slack] = 0
     substitute_transposed(factors, members)
     for i in members:
-        kind = factors.bus_type[i]
-        factors.delivery[i] = complex(1 - step[i].real * (kind != SLACK), -step[i].imag * (kind == PQ))
+        factors.delivery[i] = complex(step[i].real, step[i].imag if factors.bus_type[i] == PQ else 0.0)
+    factors.delivery[slack] = 1
 
 
 @inner_kernel

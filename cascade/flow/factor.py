@@ -188,6 +188,8 @@ def substitute_transposed(factors: Factors, members: Indices) -> None:
     x = factors.step
     for i in members:
         own = pair(x, i)
+        if is_zero(own):  # a gradient has few entries, and they reach only the rows that depend on them
+            continue
         for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
             k = factors.upper_column[position]
             store_pair(x, k, less_transposed(pair(x, k), packed(factors.upper[position]), own))
