@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from toy_grids import confirm, simulator
 
+from cascade.engine.collapse import continuation
 from cascade.engine.collapse.jacobian import Linearisation
 from cascade.engine.collapse.nose import _implausible
 from cascade.engine.islands import island_of
 from cascade.engine.operate import SOLVED, operate
+from cascade.engine.saved import Saved
 from cascade.events.basic import Outage
 from cascade.flow.state import PQ
 
@@ -52,3 +54,20 @@ def test_a_plant_at_its_reactive_maximum_is_no_sign_of_a_surplus(shared):
     assert [trip.cause for trip in phases[k].trips] == ["overload"]
     assert 0 < phases[k].lost_mw - phases[k - 1].lost_mw < 200
     confirm(engine.grid, phases[k])
+
+
+def test_a_finer_search_goes_on_where_the_coarse_one_ended_and_finds_the_same_nose(monkeypatch):
+    network, island = base_case("case39")
+    given = network.solver, network.factors, network.state, island, network.work
+    network.state.loads["demand"] += (
+        5j * network.state.loads["demand"].real
+    )  # so that the nose is near the start of the path
+    start, trials = Saved(network.state, island), []
+    anew = continuation.follow(*given, continuation.FINE)
+    start.restore()
+    monkeypatch.setattr(continuation, "operate", lambda *each: trials.append(each[-1]) or operate(*each))
+    coarse = continuation.follow(*given)
+    count, fine = len(trials), continuation.follow_finely(*given, coarse)
+    assert 0.875 < fine.remaining == anew.remaining < 1
+    assert fine.failed_step == anew.failed_step <= continuation.FINE
+    assert min(trials[count:]) > max(trials[:count])

@@ -34,6 +34,7 @@ class Path(NamedTuple):
     remaining: float  # the least t that was solved
     failed_step: float  # the length of the step beyond it, which had no solution
     restart: Saved  # a solved point far enough from the nose for Newton's method to start from
+    points: tuple[tuple[float, Saved], ...] = ()  # at a nose: the start and each solution after it, with their t
 
 
 def follow(
@@ -55,13 +56,29 @@ def follow(
     return take_mismatch_away(solver, factors, state, island, work, resolution, trial)
 
 
+def follow_finely(solver: Solver, factors: Factors, state: State, island: Island, work: Workspace, path: Path) -> Path:
+    """Follows a path to its nose again, from its `restart`. If that is its start, the bisection just goes on."""
+    if path.restart is not path.points[0][1]:
+        path.restart.restore()
+        return follow(solver, factors, state, island, work, FINE, trial=0.5)
+    path.points[-1][1].restore()
+    return take_mismatch_away(solver, factors, state, island, work, FINE, path.remaining - path.failed_step / 2, path)
+
+
 def take_mismatch_away(
-    solver: Solver, factors: Factors, state: State, island: Island, work: Workspace, resolution: float, trial: float
+    solver: Solver,
+    factors: Factors,
+    state: State,
+    island: Island,
+    work: Workspace,
+    resolution: float,
+    trial: float,
+    earlier: Path | None = None,
 ) -> Path:
-    """The rest of `follow`, after `set_mismatch`."""
-    start = last = Saved(state, island)
-    solved: list[tuple[float, Saved]] = []
-    remaining, failed = 1.0, 0.0
+    """The rest of `follow`, after `set_mismatch` or from the last solution of an `earlier` path."""
+    points = earlier.points if earlier else ((1.0, Saved(state, island)),)
+    remaining, last = points[-1]
+    failed = remaining - earlier.failed_step if earlier else 0.0
     while True:
         status = operate(solver, factors, state, island, work, trial)
         if trial == 0 and status != NO_SOLUTION:
@@ -70,11 +87,11 @@ def take_mismatch_away(
             last.restore()
             failed = trial
             if remaining - failed <= resolution:
-                distant = [point for t, point in solved if t >= remaining + COARSE]
-                return Path(NO_SOLUTION, remaining, remaining - failed, distant[-1] if distant else start)
+                distant = [point for t, point in points if t >= min(remaining + COARSE, 1)]
+                return Path(NO_SOLUTION, remaining, remaining - failed, distant[-1], points)
         else:
             remaining, last = trial, Saved(state, island)
-            solved.append((remaining, last))
+            points += ((remaining, last),)
             if remaining == failed:
                 failed = 0.0
         trial = (remaining + failed) / 2 if remaining - failed > resolution else failed

@@ -8,6 +8,7 @@ from cascade.engine.collapse.continuation import (
     FINE,
     Path,
     follow,
+    follow_finely,
     set_base_voltages,
     set_mismatch,
     take_mismatch_away,
@@ -64,8 +65,8 @@ class Search:
             before.restore()
         return outcome
 
-    def _follow(self, resolution: float = COARSE, trial: float = 0.0) -> Path:
-        return follow(self.solver, self.factors, self.state, self.island, self.work, resolution, trial)
+    def _follow(self, trial: float = 0.0) -> Path:
+        return follow(self.solver, self.factors, self.state, self.island, self.work, COARSE, trial)
 
     def _first_path(self) -> Path:
         """The continuation without shedding, from the first start that is on the upper branch and lets it move.
@@ -129,8 +130,8 @@ class Search:
 
             limit = self._limit(path)
             if (limit.surplus or limit.violation_pu <= 0) and path.failed_step > FINE:
-                path.restart.restore()  # the nose was located too coarsely to trip on, or to tell which one it is
-                path = self._follow(FINE, trial=0.5)
+                # The nose was located too coarsely to trip on, or to tell which one it is.
+                path = follow_finely(self.solver, self.factors, state, island, self.work, path)
                 continue
             if limit.surplus and (trip := reactive_surplus(state, island, limit)):
                 return trip
