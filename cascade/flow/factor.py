@@ -170,14 +170,16 @@ def substitute(factors: Factors, members: Indices) -> None:
     """Solves J x = step in place, forward through L and back through U."""
     x = factors.step
     for i in members:
-        terms = as_terms(pair(x, i))
+        terms, others = as_terms(pair(x, i)), zero()  # two sums take turns, so that no product waits for the last
         for position in range(factors.lower_start[i], factors.lower_start[i + ONE]):
-            terms = add_terms(terms, negated(packed(factors.lower[position])), pair(x, factors.lower_column[position]))
-        store_pair(x, i, sums(add_terms(zero(), packed(factors.pivots[i]), sums(terms))))
+            block = negated(packed(factors.lower[position]))
+            terms, others = others, add_terms(terms, block, pair(x, factors.lower_column[position]))
+        store_pair(x, i, sums(add_terms(zero(), packed(factors.pivots[i]), sums(plus(terms, others)))))
     for k in range(len(members)):
         i = members[np.uint64(len(members) - 1 - k)]
-        terms = as_terms(pair(x, i))
-        for position in range(factors.upper_start[i], factors.upper_start[i + ONE]):
+        terms, position = as_terms(pair(x, i)), np.uint64(factors.upper_start[i + ONE])
+        while position > factors.upper_start[i]:  # the first entry is that of the row that was solved last
+            position -= ONE
             terms = add_terms(terms, negated(packed(factors.upper[position])), pair(x, factors.upper_column[position]))
         store_pair(x, i, sums(terms))
 
