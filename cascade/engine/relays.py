@@ -9,7 +9,7 @@ import numpy as np
 
 from cascade.causes import declared
 from cascade.flow.blocks import squared_size
-from cascade.flow.jit import kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.records import Int8, Int32, Row, Table
 from cascade.flow.state import DEAD, State
 from cascade.grid.grid import Bools, Floats, Grid, Ints
@@ -154,6 +154,17 @@ def find_throughput(state: State, total: Floats) -> None:
         total[load.node] += abs(load.drawn) * load.served / 2
 
 
+@inner_kernel
+def _is_within_limit(state: State, relay: Relay) -> bool:
+    """True for nearly all relays that do not pick up. It needs no division or root, which a reading does."""
+    if relay.measure == LOADING:
+        return state.branches[relay.element].loading < relay.limit
+    if relay.measure == THROUGHPUT:
+        return False
+    square, limit = squared_size(state.nodes[relay.element].voltage), relay.limit * relay.limit
+    return square > limit if relay.measure == VOLTAGE_BELOW else square < limit
+
+
 @kernel
 def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, reset_s: float, step_s: float) -> float:
     """Counts the time gone by, reads every relay, and gives the seconds until the first acts.
@@ -167,6 +178,8 @@ def arm(state: State, relays: Table[Relay], elapsed_s: float, alpha: float, rese
         sheddable[load.node] |= load.served > 0 and (load.demand.real > 0 or load.demand.imag > 0)
     wait_s = math.inf
     for relay in relays:
+        if relay.rate == 0 and _is_within_limit(state, relay):
+            continue
         inverse_time = relay.measure <= THROUGHPUT
         if inverse_time:
             if relay.measure == LOADING:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 
 from cascade.flow.blocks import squared_size
-from cascade.flow.jit import kernel
+from cascade.flow.jit import inner_kernel, kernel
 from cascade.grid.grid import Complexes, Floats, Ints
 from reliability.bundle import Bundle
 
@@ -68,17 +68,18 @@ def extremes(
     flow_mva: Floats, normal_mva: Floats, emergency_mva: Floats, vm_pu: Floats
 ) -> tuple[float, float, float, float]:
     """The highest loading by each of the two ratings, and the lowest and highest voltage. NaN where there is none."""
-    normal = emergency = lowest_pu = highest_pu = math.nan
-    # A comparison with NaN is false, so the first number replaces it.
+    lowest_pu = highest_pu = math.nan
+    for each_pu in vm_pu:  # a comparison with NaN is false, so the first number replaces it
+        if not (lowest_pu <= each_pu <= highest_pu or math.isnan(each_pu)):
+            lowest_pu = lowest_pu if lowest_pu < each_pu else each_pu
+            highest_pu = highest_pu if highest_pu > each_pu else each_pu
+    return _highest_loading(flow_mva, normal_mva), _highest_loading(flow_mva, emergency_mva), lowest_pu, highest_pu
+
+
+@inner_kernel
+def _highest_loading(flow_mva: Floats, rating_mva: Floats) -> float:
+    highest = -1.0
     for k in range(len(flow_mva)):
-        by_normal, by_emergency = flow_mva[k] / normal_mva[k], flow_mva[k] / emergency_mva[k]
-        if not (by_normal <= normal or math.isnan(by_normal)):
-            normal = by_normal
-        if not (by_emergency <= emergency or math.isnan(by_emergency)):
-            emergency = by_emergency
-    for k in range(len(vm_pu)):
-        if not (vm_pu[k] >= lowest_pu or math.isnan(vm_pu[k])):
-            lowest_pu = vm_pu[k]
-        if not (vm_pu[k] <= highest_pu or math.isnan(vm_pu[k])):
-            highest_pu = vm_pu[k]
-    return normal, emergency, lowest_pu, highest_pu
+        if flow_mva[k] > highest * rating_mva[k]:
+            highest = flow_mva[k] / rating_mva[k]
+    return highest if highest >= 0 else math.nan
