@@ -25,22 +25,30 @@ _CONTINUATION_PU = 0.005  # the imbalance that a step of a continuation may leav
 
 
 def operate(
-    solver: Solver, factors: Factors, state: State, island: Island, work: Workspace, remaining: float = 0.0
+    solver: Solver,
+    factors: Factors,
+    state: State,
+    island: Island,
+    work: Workspace,
+    remaining: float = 0.0,
+    *,
+    ordinary: bool = False,
 ) -> int:
     """Finds the island's operating point and says how that went. Both solvers run the same lines.
 
-    A step of a continuation also injects the share `remaining` of `work.mismatch_pu`.
+    A step of a continuation also injects the share `remaining` of `work.mismatch_pu`. An `ordinary` power flow, which
+    is not expected to be near a nose, finds the same point sooner.
     """
     if solver is factors:
-        return _operate(None, factors, state, island, work, remaining, math.nan)
+        return _operate(None, factors, state, island, work, remaining, ordinary, math.nan)
     expected_mw = _expected_losses_mw(factors, state, island, work, remaining)
-    return _operate.py_func(solver, factors, state, island, work, remaining, expected_mw)  # type: ignore[attr-defined]
+    return _operate.py_func(solver, factors, state, island, work, remaining, ordinary, expected_mw)  # type: ignore[attr-defined]
 
 
 def _expected_losses_mw(factors: Factors, state: State, island: Island, work: Workspace, remaining: float) -> float:
     """The losses by the compiled solver, or NaN. They spare pandapower the rounds that it would take to find them."""
     start = Saved(state, island)
-    solved = _operate(None, factors, state, island, work, remaining, math.nan) == SOLVED
+    solved = _operate(None, factors, state, island, work, remaining, False, math.nan) == SOLVED
     losses_mw = float(state.nodes["computed"][island.nodes].real.sum()) * state.base_mva
     start.restore()
     return losses_mw if solved else math.nan
@@ -54,6 +62,7 @@ def _operate(
     island: Island,
     work: Workspace,
     remaining: float,
+    ordinary: bool,
     expected_mw: float,
 ) -> int:
     """Each round balances the island, solves it, and switches the plants that are past a reactive limit.
@@ -79,13 +88,15 @@ def _operate(
             participants = island.nodes if sheds else island.plants
             room_pu = set_participation(factors.participation, state, island, participants, sheds)
             error_pu, shared_pu, excess_pu, taken, delivered = refine(
-                factors, nodes, island.nodes, changed, participants, rough, imbalance_pu, room_pu, delivered
+                factors, nodes, island.nodes, changed, participants, rough, ordinary, imbalance_pu, room_pu, delivered
             )
             excess_pu += shared_pu
             steps += taken
+            voltage, within_room = factors.voltage, room_pu[0] < excess_pu < room_pu[1]
         else:
             error_pu = 0.0 if pandapower.solve(nodes, state.branches, island.nodes) else math.inf
             excess_pu = (nodes["computed"][slack] - nodes["injection"][slack]).real
+            voltage, within_room = nodes["voltage"], False
         if error_pu == math.inf and last_swing_mva > 0 and relaxation > LEAST_RELAXATION:
             relaxation /= 4  # the loads rose too far with their voltage
             take_back(state.loads, island.loads, 3 / 4)
@@ -93,7 +104,8 @@ def _operate(
                 start(factors, nodes, island.nodes)
             continue
         solved, excess_mw = error_pu < factors.tolerance_pu, excess_pu * state.base_mva
-        if error_pu == math.inf or (solved and not is_plausible(state, island, work)):
+        # Losses beyond the participants' room can trip units, so even a rough solution must then be plausible.
+        if error_pu == math.inf or ((solved or not within_room) and not is_plausible(voltage, state, island, work)):
             return NO_SOLUTION
 
         switched = enforce_limits(nodes, island.plants, slack)

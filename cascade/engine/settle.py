@@ -147,7 +147,7 @@ class Network:
         one answer, it runs on the compiled kernels from new factors, and pandapower then solves the point found.
         """
         state, factors, start = self.state, self.factors, Saved(self.state, island)
-        if (status := operate(self.solver, factors, state, island, self.work)) in (SOLVED, NO_GENERATOR):
+        if (status := operate(self.solver, factors, state, island, self.work, ordinary=True)) in (SOLVED, NO_GENERATOR):
             return status
         start.restore()
         factors.outdated[island.nodes] = True

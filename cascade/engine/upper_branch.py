@@ -6,13 +6,13 @@ import numpy as np
 
 from cascade.engine.workspace import Workspace
 from cascade.flow.blocks import squared_size
-from cascade.flow.factor import factor, substitute
+from cascade.flow.factor import NEGLIGIBLE, factor, substitute
 from cascade.flow.jit import inner_kernel, kernel
 from cascade.flow.newton import linearise
 from cascade.flow.pattern import Block, Factors
 from cascade.flow.records import Indices, Table
 from cascade.flow.state import PQ, Island, Node, State
-from cascade.grid.grid import Floats, Grid
+from cascade.grid.grid import Complexes, Floats, Grid
 
 _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0
 _SHARE_OF_FLOOR = 2 / 3
@@ -44,16 +44,16 @@ def choose_tested(work: Workspace, state: State, grid: Grid) -> None:
 
 
 @kernel
-def is_plausible(state: State, island: Island, work: Workspace) -> bool:
+def is_plausible(voltage: Complexes, state: State, island: Island, work: Workspace) -> bool:
     """No voltage is extreme or under two thirds of its floor, and no angle across a branch is beyond 90 degrees."""
-    nodes, plausible = state.nodes, True
+    plausible = True
     for i in island.nodes:
-        square = squared_size(nodes[i].voltage)
+        square = squared_size(voltage[i])
         lowest_pu = max(work.floor_pu[i] * _SHARE_OF_FLOOR, _LOWEST_PU)
         plausible &= (square > lowest_pu * lowest_pu) & (square < _HIGHEST_PU * _HIGHEST_PU)
     for k in island.branches:
         branch = state.branches[k]
-        across = nodes[branch.from_node].voltage * (branch.tap * nodes[branch.to_node].voltage).conjugate()
+        across = voltage[branch.from_node] * (branch.tap * voltage[branch.to_node]).conjugate()
         plausible &= (across.real > 0) | (not work.angle_tested[k])
     return plausible
 
@@ -75,7 +75,7 @@ def is_stable(factors: Factors, nodes: Table[Node], island: Island, work: Worksp
         if regulates and (magnitude - node.setpoint) * node.limit > _AT_SETPOINT_PU:
             return False
     if converged_here:
-        factor(factors, island.nodes)
+        factor(factors, island.nodes, NEGLIGIBLE)
         if _on_upper_branch(factors, island.nodes, work):
             return True
     linearise(factors, nodes, island.nodes)

@@ -33,7 +33,7 @@ from cascade.grid.grid import Bools, Complexes
 ONE = np.uint32(1)  # a sum with it stays unsigned
 _SMALL_PIVOT = 1e-7
 _LARGEST_SCALE = 1e4  # a jumper's admittance cancels out of the second pivot, so it must not set the scale
-_NEGLIGIBLE = 1e-4  # a row is not factored again for a change of less than this share of its pivot
+NEGLIGIBLE = 1e-4  # a share of a pivot that does not matter even near a nose
 
 
 @kernel
@@ -85,15 +85,16 @@ def restore_rows(
 
 
 @inner_kernel
-def factor(factors: Factors, members: Indices) -> bool:
+def factor(factors: Factors, members: Indices, negligible_share: float) -> bool:
     """Evaluates and eliminates the outdated rows of one island, row by row. False if there were none.
 
     With s = V_i conj(y_ij V_j), block (i, j) is [[Im s, Re s], [-Re s, Im s]], and the diagonal block
     gains [[-Q_i, P_i], [P_i, Q_i]]. A fixed magnitude or angle makes its equation an identity.
 
     A row k depends on an earlier row i only through L(k, i) U(i, :), and L(k, i) is about the diagonal of i times
-    U(i, k). So a row that changes outdates just those later rows to which that product matters. A change of the
-    pattern outdates them all, which keeps every block between two islands exactly zero.
+    U(i, k). So a row that changes outdates just those later rows in which that product changes by more than the
+    `negligible_share` of their pivot. A change of the pattern outdates them all, which keeps every block between two
+    islands exactly zero.
     """
     row, voltage, upper, upper_start = factors.row, factors.voltage, factors.upper, factors.upper_start
     renewed = False
@@ -135,7 +136,7 @@ def factor(factors: Factors, members: Indices) -> bool:
             if abs(a * d - b * c) <= least * has_p * (least if has_q else 1.0):
                 a, d = a + 2 * least, d + 2 * least * has_q
         inverse, pivot = 1 / (a * d - b * c), factors.pivots[i]
-        negligible = _NEGLIGIBLE * min(abs(pivot.a), abs(d * inverse))
+        negligible = negligible_share * min(abs(pivot.a), abs(d * inverse))
         scaling, squares = of_entries(d * inverse, -b * inverse, -c * inverse, a * inverse), zero()
         store(pivot, scaling)
         for entry in range(upper_start[i], upper_start[i + ONE]):
@@ -177,10 +178,10 @@ def substitute(factors: Factors, members: Indices) -> None:
         store_pair(x, i, sums(add_terms(zero(), packed(factors.pivots[i]), sums(plus(terms, others)))))
     for k in range(len(members)):
         i = members[np.uint64(len(members) - 1 - k)]
-        terms, position = as_terms(pair(x, i)), np.uint64(factors.upper_start[i + ONE])
-        while position > factors.upper_start[i]:  # the first entry is that of the row that was solved last
-            position -= ONE
-            terms = add_terms(terms, negated(packed(factors.upper[position])), pair(x, factors.upper_column[position]))
+        terms, entry = as_terms(pair(x, i)), np.uint64(factors.upper_start[i + ONE])
+        while entry > factors.upper_start[i]:  # the first entry is that of the row that was solved last
+            entry -= np.uint64(1)
+            terms = add_terms(terms, negated(packed(factors.upper[entry])), pair(x, factors.upper_column[entry]))
         store_pair(x, i, sums(terms))
 
 

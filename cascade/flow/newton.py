@@ -6,7 +6,7 @@ import numpy as np
 
 from cascade.flow.blocks import add_complex_terms, complex_sum, pair, squared_size, zero
 from cascade.flow.distributed_slack import UNKNOWN, delivered_share, distribute, find_delivery, needs_delivery
-from cascade.flow.factor import ONE, factor, substitute
+from cascade.flow.factor import NEGLIGIBLE, ONE, factor, substitute
 from cascade.flow.jit import inner_kernel, kernel, summing_kernel
 from cascade.flow.pattern import Factors
 from cascade.flow.records import Indices, Table
@@ -15,6 +15,8 @@ from cascade.flow.state import PQ, SLACK, Node
 _MAX_STEPS = 40
 _MAX_FACTORISATIONS = 12
 _GOOD_FALL = 0.05  # old factors are kept while the mismatch falls by this much a step
+# Away from a nose, it pays to factor rows sooner and to pass less of their change on.
+_ORDINARY_FALL, _ORDINARY_NEGLIGIBLE = 0.01, 1e-3
 _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this share of the largest mismatch
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
 _ROUNDING = 2e-14  # of a squared voltage
@@ -43,7 +45,7 @@ def linearise(factors: Factors, nodes: Table[Node], members: Indices) -> None:
     for i in members:
         factors.voltage[i], factors.outdated[i] = nodes[i].voltage, True
     _load(factors, nodes, members)
-    factor(factors, members)
+    factor(factors, members, NEGLIGIBLE)
 
 
 @inner_kernel
@@ -147,6 +149,7 @@ def refine(
     changed: Indices,
     participants: Indices,
     rough: bool,
+    ordinary: bool,
     imbalance_pu: float,
     room_pu: tuple[float, float],
     delivered: float,
@@ -159,17 +162,18 @@ def refine(
     Gives the largest mismatch (inf on failure), the active power so distributed, that which is still lacking, the
     number of steps, and `delivered`. A `rough` solution ends once the mismatch has fallen well and is small. Until
     that is within the tolerance, only the changed nodes get their `voltage` and `computed`. A failure needs a new
-    `start`.
+    `start`. An `ordinary` power flow is one that is not expected to be near a nose.
     """
     _load(factors, nodes, changed)
     error, surplus = _mismatch(factors)
     goal = max(factors.tolerance_pu, min(_GOOD_FALL * error, _ROUGH_PU) if rough else 0.0)
+    good_fall, negligible = (_ORDINARY_FALL, _ORDINARY_NEGLIGIBLE) if ordinary else (_GOOD_FALL, NEGLIGIBLE)
     for i in range(len(factors.refactored)):
         factors.refactored[i] = False
     refactor, diverging, factorisations, steps = False, False, 0, 0
     distributed, shared = room_pu[0] < room_pu[1], 0.0
     while not (error < goal or diverging or factorisations > _MAX_FACTORISATIONS or steps == _MAX_STEPS):
-        renewed = (steps == 0 or refactor) and factor(factors, members)
+        renewed = (steps == 0 or refactor) and factor(factors, members, negligible)
         if distributed and needs_delivery(delivered, renewed):
             find_delivery(factors, members)
             error, surplus = _mismatch(factors)
@@ -188,7 +192,7 @@ def refine(
         _compute_power(factors, members)
         before, expected, factorisations, steps = error, surplus, factorisations + refactor, steps + 1
         error, surplus = _mismatch(factors)
-        poor = not error <= max(_GOOD_FALL * before, goal)
+        poor = not error <= max(good_fall * before, goal)
         if poor:
             _outdate_mismatched(factors, _NOTICEABLE * min(error, before))
         missed = abs(surplus - expected) / _STALE > abs(wanted) > _STALE * before or (poor and abs(surplus) > before)
@@ -219,4 +223,4 @@ def refine(
 def newton(factors: Factors, nodes: Table[Node], members: Indices) -> bool:
     """Solves one island from its present voltages. A failure leaves them as they were."""
     start(factors, nodes, members)
-    return refine(factors, nodes, members, members, members, False, math.inf, (0.0, 0.0), 1.0)[0] < math.inf
+    return refine(factors, nodes, members, members, members, False, False, math.inf, (0.0, 0.0), 1.0)[0] < math.inf

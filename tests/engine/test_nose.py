@@ -71,3 +71,15 @@ def test_a_finer_search_goes_on_where_the_coarse_one_ended_and_finds_the_same_no
     assert 0.875 < fine.remaining == anew.remaining < 1
     assert fine.failed_step == anew.failed_step <= continuation.FINE
     assert min(trials[count:]) > max(trials[:count])
+
+
+@pytest.mark.external
+@pytest.mark.parametrize("other", ["branch:15-19", "branch:34-43"])
+def test_the_losses_of_a_spurious_root_trip_no_unit(shared, other):
+    """Newton's method passes such a root in an island of ten buses, whose units cannot meet the losses there."""
+    path = next((shared / "grids").glob("*/case118_pglib_acopf.m"))
+    ours, pandapowers = (
+        simulator(path, solver).run([Outage(["branch:104-105", other])]) for solver in ("compiled", "pandapower")
+    )
+    assert [trip.id for trip in ours.trips] == [trip.id for trip in pandapowers.trips]
+    assert [ours.lost_mw, pandapowers.lost_mw] == pytest.approx([244.5, 244.5], abs=0.1)
