@@ -21,7 +21,7 @@ _NOTICEABLE = 0.01  # a row is factored again if a poor step leaves it this shar
 _ROUGH_PU = 1e-5  # the largest mismatch of a rough solution; at 1e-4 it switches other plants than an exact one
 _ROUNDING = 2e-14  # of a squared voltage
 _WIDEST_GAP = 8  # so many nodes in a row within a span may belong to other islands
-_SMALL_TURN = 0.2
+_SMALL_TURN = 2.0  # radians; up to here the rational form is within 2e-7 of the angle
 _STALE = 0.3  # the delivery factors are found anew if a step leaves this share of the mismatch or of the imbalance
 _SETTLED_PU = 1e-4  # at a smaller mismatch, the voltages are those of a solution and no passing iterate
 
@@ -111,7 +111,7 @@ def _size_as_bits(number: float) -> np.int64:
 
 @inner_kernel
 def _advance(factors: Factors, members: Indices) -> None:
-    """V <- V (1 + dlogV) exp(j dangle). A small turn uses a rational form of modulus exactly 1.
+    """V <- V (1 + dlogV) exp(j dangle). A small turn uses the [5/5] Padé form (x + jy) / (x - jy), of modulus 1.
 
     The step of another island's node is zero, so its voltage stays as it is.
     """
@@ -119,10 +119,11 @@ def _advance(factors: Factors, members: Indices) -> None:
     for span in range(factors.span_count[0]):
         for i in range(factors.span_start[span], factors.span_end[span]):
             angle, growth = factors.step[i].real, 1 + factors.step[i].imag
-            t = angle * (0.5 + angle * angle * (1 / 24))  # tan(angle / 2)
-            growth /= 1 + t * t
+            square = angle * angle
+            x, y = 30240 + square * (30 * square - 3360), angle * (15120 + square * (square - 420))
+            growth /= x * x + y * y
             factors.last_voltage[i] = factors.voltage[i]
-            factors.voltage[i] *= complex((1 - t * t) * growth, 2 * t * growth)
+            factors.voltage[i] *= complex((x * x - y * y) * growth, 2 * x * y * growth)
             small &= abs(angle) < _SMALL_TURN
     if not small:
         for i in members:
