@@ -59,9 +59,8 @@ def test_a_plant_at_its_reactive_maximum_is_no_sign_of_a_surplus(shared):
 def test_a_finer_search_goes_on_where_the_coarse_one_ended_and_finds_the_same_nose(monkeypatch):
     network, island = base_case("case39")
     given = network.solver, network.factors, network.state, island, network.work
-    network.state.loads["demand"] += (
-        5j * network.state.loads["demand"].real
-    )  # so that the nose is near the start of the path
+    demand = network.state.loads["demand"]
+    demand += 5j * demand.real  # so that the nose is near the start of the path
     start, trials = Saved(network.state, island), []
     anew = continuation.follow(*given, continuation.FINE)
     start.restore()
